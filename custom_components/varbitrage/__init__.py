@@ -1,0 +1,1 @@
+"""Varbitrage: battery arbitrage with power factor correction."""

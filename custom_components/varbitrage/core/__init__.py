@@ -1,0 +1,1 @@
+"""The physics, the bill and the controller. Nothing here imports Home Assistant."""

@@ -1,0 +1,186 @@
+"""What a site does for a given battery power. All functions broadcast over arrays.
+
+Battery P > 0 charges, Q > 0 absorbs, and grid P > 0 imports.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .series import Floats
+from .site import Battery, Force, ForceMode, Site
+
+# Below this an excluded load is on standby, and a PV inverter is asleep.
+STANDBY_KW = 0.1
+DAYLIGHT_KW = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Conditions:
+    """What the controller cannot change. `excluded_kw` is part of `load_kw`.
+
+    `pv_kw` is what the panels offer, before any clipping or curtailment.
+    """
+
+    load_kw: Floats
+    load_kvar: Floats
+    pv_kw: Floats
+    excluded_kw: Floats
+    buy: Floats
+    sell: Floats
+
+    def __getitem__(self, index: Any) -> Conditions:
+        return Conditions(*(values[index] for values in vars(self).values()))
+
+
+@dataclass(frozen=True, eq=False)
+class Operation:
+    """The setpoints and the flows that follow from them."""
+
+    battery_kw: Floats
+    battery_kvar: Floats
+    solar_kvar: Floats
+    curtailed_kw: Floats
+    grid_kw: Floats
+    grid_kvar: Floats
+    converter_kw: Floats
+
+
+def stored_rate_kw(battery: Battery, battery_kw: Floats) -> Floats:
+    """Return how fast the stored energy changes: the paper's x / h."""
+    factor = np.where(battery_kw > 0, battery.charge_efficiency, 1 / battery.discharge_efficiency)
+    return np.asarray(battery_kw * factor)
+
+
+def power_for_rate(battery: Battery, rate_kw: Floats) -> Floats:
+    """Invert `stored_rate_kw`."""
+    factor = np.where(rate_kw > 0, 1 / battery.charge_efficiency, battery.discharge_efficiency)
+    return np.asarray(rate_kw * factor)
+
+
+def power_bounds(site: Site, now: Conditions) -> tuple[Floats, Floats]:
+    """Return the lowest and highest battery power that ratings and rules allow; 0 always is.
+
+    The grid limits are soft only against the home: the battery never causes a breach.
+    """
+    battery, grid, rating = site.battery, site.grid, site.battery.rating_kva
+    shared_kw = np.maximum(now.pv_kw, 0.0) if site.solar.hybrid else 0.0
+    net_kw = now.load_kw - now.pv_kw
+
+    charge = np.minimum(battery.max_charge_kw, rating + shared_kw)
+    import_room = (grid.import_limit_kw if battery.grid_charging else 0.0) - net_kw
+    # PV that the shared converter would clip can be stored without touching the grid.
+    charge = np.minimum(charge, np.maximum(import_room, shared_kw - rating))
+
+    discharge = np.minimum(battery.max_discharge_kw, rating - shared_kw)
+    discharge = np.minimum(discharge, net_kw + (grid.export_limit_kw if battery.grid_export else 0))
+    # Export would feed an excluded load first. Only the import limit justifies covering it.
+    rest_of_home = net_kw - np.minimum(now.excluded_kw, grid.import_limit_kw)
+    discharge = np.where(
+        now.excluded_kw > STANDBY_KW, np.minimum(discharge, rest_of_home), discharge
+    )
+
+    def usable(limit_kw: Floats) -> Floats:
+        return np.where(limit_kw >= battery.min_power_kw, limit_kw, 0.0)
+
+    return -usable(discharge), usable(charge)
+
+
+def soc_bounds(battery: Battery, stored_kwh: float, hours: float) -> tuple[float, float]:
+    """Return the powers that reach floor and ceiling. Out of range, only the way back is open."""
+    return (
+        min(battery.floor_kwh - stored_kwh, 0.0) * battery.discharge_efficiency / hours,
+        max(battery.ceiling_kwh - stored_kwh, 0.0) / battery.charge_efficiency / hours,
+    )
+
+
+def limit_power(
+    site: Site, now: Conditions, wanted_kw: float, stored_kwh: float, hours: float
+) -> float:
+    """Return as much of a wanted power as one step's bounds and the charge allow."""
+    low, high = power_bounds(site, now)
+    empty_kw, full_kw = soc_bounds(site.battery, stored_kwh, hours)
+    power_kw = min(max(wanted_kw, low.item(), empty_kw), high.item(), full_kw)
+    return power_kw if abs(power_kw) >= site.battery.min_power_kw - 1e-9 else 0.0
+
+
+def forced_power_kw(force: Force) -> float:
+    """Return the power that a forced mode wants, before `limit_power`."""
+    size_kw = np.inf if force.power_kw is None else force.power_kw
+    return {ForceMode.CHARGE: size_kw, ForceMode.DISCHARGE: -size_kw}.get(force.mode, 0.0)
+
+
+def self_consumption_kw(site: Site, now: Conditions, stored_kwh: float, hours: float) -> float:
+    """Return what an inverter's own rule does in one step: store the surplus, cover the rest."""
+    return limit_power(site, now, (now.pv_kw - now.load_kw).item(), stored_kwh, hours)
+
+
+def curtailment_floor_kw(site: Site, now: Conditions) -> Floats:
+    """Return the grid power below which PV is curtailed.
+
+    That is the export limit; zero when export costs money; the import limit when import pays too.
+    """
+    if not site.solar.curtailment:
+        return np.full_like(now.sell, -np.inf)
+    when_negative = np.where(now.buy < 0, site.grid.import_limit_kw, 0.0)
+    return np.where(now.sell < 0, when_negative, -site.grid.export_limit_kw)
+
+
+def active_flows(site: Site, now: Conditions, battery_kw: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return the PV left unused, the grid's power, and what the battery's converter takes in."""
+    grid_kw = now.load_kw - now.pv_kw + battery_kw
+    if not (site.solar.curtailment or site.solar.hybrid):
+        return np.zeros_like(grid_kw), grid_kw, battery_kw
+    offered_kw = np.maximum(now.pv_kw, 0.0)
+    unused_kw = np.clip(curtailment_floor_kw(site, now) - grid_kw, 0.0, offered_kw)
+    if not site.solar.hybrid:
+        return unused_kw, grid_kw + unused_kw, battery_kw
+    output_kw, rating = offered_kw - battery_kw, site.battery.rating_kva
+    unused_kw = np.clip(unused_kw, output_kw - rating, output_kw + rating)
+    return unused_kw, grid_kw + unused_kw, unused_kw - output_kw
+
+
+def battery_headroom_kvar(battery: Battery, converter_kw: Floats) -> Floats:
+    """Return the Q left within the converter's circle (the paper's Eq. 3) and its own Q limit."""
+    room = np.sqrt(np.maximum(battery.rating_kva**2 - converter_kw**2, 0.0))
+    if battery.max_reactive_kvar is None:
+        return np.asarray(room)
+    return np.asarray(np.minimum(room, battery.max_reactive_kvar))
+
+
+def solar_headroom_kvar(site: Site, now: Conditions) -> Floats:
+    """Return the Q that the PV inverter has beside its own output.
+
+    The paper's appendix takes this from net power, which the inverter does not carry. Room that
+    curtailment frees is left unused, so that lifting the curtailment is always safe.
+    """
+    if site.solar.inverter_kva is None:
+        return np.zeros_like(now.pv_kw)
+    room = np.sqrt(np.maximum(site.solar.inverter_kva**2 - now.pv_kw**2, 0.0))
+    return np.where((now.pv_kw > DAYLIGHT_KW) | site.solar.reactive_at_night, room, 0.0)
+
+
+def share_reactive(site: Site, now: Conditions, total_kvar: Floats) -> tuple[Floats, Floats]:
+    """Split Q into the battery's and the PV inverter's. The latter goes first: it costs nothing."""
+    room = solar_headroom_kvar(site, now)
+    solar_kvar = np.clip(total_kvar, -room, room)
+    return total_kvar - solar_kvar, solar_kvar
+
+
+def operate(site: Site, now: Conditions, battery_kw: Floats, total_kvar: Floats) -> Operation:
+    """Return the flows for a battery power and the Q of both inverters together."""
+    curtailed_kw, grid_kw, converter_kw = active_flows(site, now, battery_kw)
+    battery_kvar, solar_kvar = share_reactive(site, now, total_kvar)
+    grid_kvar = now.load_kvar + total_kvar
+    return Operation(
+        battery_kw, battery_kvar, solar_kvar, curtailed_kw, grid_kw, grid_kvar, converter_kw
+    )
+
+
+def idle(site: Site, now: Conditions) -> Operation:
+    """Return the flows with no battery and no Q control."""
+    nothing = np.zeros_like(now.load_kw)
+    return operate(site, now, nothing, nothing)

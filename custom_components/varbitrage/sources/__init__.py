@@ -1,0 +1,1 @@
+"""Turns entities and actions into typed readings and series."""

@@ -1,0 +1,19 @@
+"""The one error that sources raise."""
+
+from homeassistant.exceptions import HomeAssistantError
+
+from ..const import DOMAIN
+
+
+class SourceError(HomeAssistantError):
+    """An entity that cannot be read. `reason` is a translation key; `found` is what it held."""
+
+    def __init__(self, reason: str, entity_id: str, found: object) -> None:
+        self.reason = reason
+        self.entity_id = entity_id
+        self.found = str(found)[:200]
+        super().__init__(
+            translation_domain=DOMAIN,
+            translation_key=reason,
+            translation_placeholders={"entity_id": entity_id, "found": self.found},
+        )
