@@ -1,0 +1,1 @@
+"""Forecasts of load, PV, reactive power and unpublished prices."""
