@@ -1,0 +1,57 @@
+"""The simulated battery and inverters, which do as much of a setpoint as the true row allows."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..dispatch import Setpoint
+from ..physics import (
+    Conditions,
+    Operation,
+    active_flows,
+    battery_headroom_kvar,
+    limit_power,
+    solar_headroom_kvar,
+    stored_rate_kw,
+)
+from ..site import Site
+
+
+class Plant:
+    """Holds the stored energy. It curtails PV only when a setpoint says so."""
+
+    def __init__(self, site: Site) -> None:
+        self._site = replace(site, solar=replace(site.solar, curtailment=False))
+        self._stored_kwh = site.battery.stored_kwh(site.battery.initial_soc)
+
+    @property
+    def soc(self) -> float:
+        """The state of charge, in percent."""
+        return self._stored_kwh * self._site.battery.soc_per_kwh
+
+    def run(self, setpoint: Setpoint, row: Conditions, hours: float) -> Operation:
+        """Hold a setpoint for one row, and return what happened."""
+        site, now = self._site, row
+        if setpoint.pv_limit_kw is not None:
+            now = replace(row, pv_kw=np.minimum(row.pv_kw, setpoint.pv_limit_kw))
+        battery_kw = np.array(
+            [limit_power(site, now, setpoint.battery_kw, self._stored_kwh, hours)]
+        )
+        self._stored_kwh += stored_rate_kw(site.battery, battery_kw).item() * hours
+
+        clipped_kw, grid_kw, converter_kw = active_flows(site, now, battery_kw)
+        battery_room = battery_headroom_kvar(site.battery, converter_kw)
+        battery_kvar = np.minimum(np.maximum(setpoint.battery_kvar, -battery_room), battery_room)
+        solar_room = solar_headroom_kvar(site, row)
+        solar_kvar = np.minimum(np.maximum(setpoint.solar_kvar, -solar_room), solar_room)
+        return Operation(
+            battery_kw,
+            battery_kvar,
+            solar_kvar,
+            row.pv_kw - now.pv_kw + clipped_kw,
+            grid_kw,
+            row.load_kvar + battery_kvar + solar_kvar,
+            converter_kw,
+        )

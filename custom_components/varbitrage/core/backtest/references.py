@@ -1,0 +1,58 @@
+"""What the controller is compared with: the self-consumption rule and perfect foresight."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+import math
+
+import numpy as np
+
+from ..engines import solve
+from ..files.home import Home
+from ..physics import Conditions, self_consumption_kw, stored_rate_kw
+from ..problem import Problem
+from ..series import HOUR_S, Floats
+from ..site import Engine, Site, Strategy
+
+
+def self_consumption_power(home: Home, site: Site) -> Floats:
+    """Return the battery power of an inverter that stores the surplus and covers the load."""
+    stored_kwh = site.battery.stored_kwh(site.battery.initial_soc)
+    power_kw = np.zeros_like(home.start_s)
+    for row, hours in enumerate(((home.end_s - home.start_s) / HOUR_S).tolist()):
+        this = slice(row, row + 1)
+        power_kw[row] = self_consumption_kw(site, home.conditions[this], stored_kwh, hours)
+        stored_kwh += stored_rate_kw(site.battery, power_kw[this]).item() * hours
+    return power_kw
+
+
+def perfect_power(home: Home, site: Site) -> Floats:
+    """Return the battery power with the highest `saving` that knowing every row allows.
+
+    `saving` counts no final charge, power factor, peak, goal or forced mode. A plan that paid
+    for any of them would be no upper bound on it.
+    """
+    energy_only = Site(
+        battery=site.battery,
+        solar=site.solar,
+        power_factor=replace(site.power_factor, strategy=Strategy.OFF),
+        grid=replace(site.grid, peak_charge=0.0),
+        planner=replace(site.planner, engine=Engine.BUILTIN, time_limit_s=math.inf),
+    )
+    edges_s = np.union1d(home.start_s, home.end_s)
+    steps = np.searchsorted(edges_s, home.start_s)
+    rows = home.conditions
+    # A gap becomes a step whose prices make any use of the battery a loss.
+    forbidding = 2 * float(np.abs([rows.buy, rows.sell]).max()) / site.battery.charge_efficiency
+    forbidding /= site.battery.discharge_efficiency
+
+    def with_gaps(values: Floats, in_gap: float) -> Floats:
+        filled = np.full(len(edges_s) - 1, in_gap)
+        filled[steps] = values
+        return filled
+
+    in_gap = {"buy": forbidding, "sell": -forbidding}
+    conditions = Conditions(*(with_gaps(v, in_gap.get(k, 0.0)) for k, v in vars(rows).items()))
+    stored_kwh = site.battery.stored_kwh(site.battery.initial_soc)
+    plan = solve(Problem(energy_only, edges_s, conditions, stored_kwh, 0.0, home.clock))
+    return plan.run.battery_kw[steps]
