@@ -9,15 +9,19 @@ from .series import Bools, Floats
 PF_TOLERANCE = 1e-4
 # PF is undefined near zero apparent power; such a step counts as PF 1.
 NEGLIGIBLE_KVA = 1e-3
+# A real meter beside a battery that follows the load never reads nearer zero than this.
+METER_NOISE_KVA = 0.03
 
 
-def power_factor(active_kw: Floats, reactive_kvar: Floats) -> Floats:
+def power_factor(
+    active_kw: Floats, reactive_kvar: Floats, negligible_kva: float = NEGLIGIBLE_KVA
+) -> Floats:
     """Return |P| / S (the paper's Eq. 5, unsigned)."""
     apparent_kva = np.hypot(active_kw, reactive_kvar)
     return np.where(
-        apparent_kva < NEGLIGIBLE_KVA,
+        apparent_kva < negligible_kva,
         1.0,
-        np.abs(active_kw) / np.maximum(apparent_kva, NEGLIGIBLE_KVA),
+        np.abs(active_kw) / np.maximum(apparent_kva, negligible_kva),
     )
 
 

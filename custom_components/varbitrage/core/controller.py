@@ -1,0 +1,228 @@
+"""The one controller that Home Assistant and the backtest both drive."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+import math
+
+import numpy as np
+
+from .dispatch import decide, describe
+from .history import Channel, History
+from .ledger import Ledger, book
+from .physics import Conditions, limit_power, operate
+from .planner import PlanRequest
+from .problem import Plan
+from .quarter import GridEnergy, Quarter, Sample
+from .reactive import Instant, headroom_kvar
+from .series import DAY_S, HOUR_S, NO_SLOTS, QUARTER_S, Clock, Prices, Slots, quarter_start
+from .setpoint import SAFE, Live, Setpoint
+from .site import Force, Site
+from .tariff import Totals
+
+__all__ = ["Controller", "Live", "Sample"]
+
+# A plan that could not be renewed goes on this long; its forecasts are stale after that.
+PLAN_LIFETIME_S = 2 * HOUR_S
+# Near a step's end, dividing by the time left would turn small errors into large powers.
+SHORTEST_HOLD_S = 120.0
+# How far back the mean that anchors the forecast reaches, and how old it may be.
+RECENT_S = 300.0
+
+
+@dataclass(frozen=True)
+class _Decision:
+    """When a setpoint last changed, and the circumstances that it was last checked in."""
+
+    changed_s: float = -math.inf
+    step_end_s: float = math.nan
+    plan: Plan | None = None
+    force: Force | None = None
+
+
+@dataclass(eq=False)
+class Controller:
+    """Keeps the history, asks for plans and dispatches the latest. Solving is the caller's job."""
+
+    site: Site
+    clock: Clock
+    history: History = field(default_factory=History)
+    totals: Totals = field(default_factory=Totals)
+    ledger: Ledger = field(default_factory=Ledger)
+    quarter: Quarter | None = None
+    plan: Plan | None = None
+    setpoint: Setpoint = SAFE
+    _decision: _Decision = _Decision()
+    _recent: Live | None = None
+    _recent_s: float = -math.inf
+    _forecast_kw: tuple[float, float] = (math.nan, math.nan)
+
+    def record(self, start_s: float, end_s: float, sample: Sample) -> None:
+        """Count what really happened between two times."""
+        if math.isfinite(sample.load_kw + sample.pv_kw) and end_s > start_s:
+            self._remember(start_s, end_s, sample)
+        while start_s < end_s:
+            first_s = quarter_start(start_s)
+            if self.quarter is None or self.quarter.start_s != first_s:
+                self._close_quarter()
+                self.quarter = Quarter(first_s)
+            until_s = min(end_s, first_s + QUARTER_S)
+            self.quarter.add(until_s - start_s, sample)
+            if until_s == first_s + QUARTER_S:
+                self._close_quarter()
+            start_s = until_s
+
+    def request(
+        self,
+        now_s: float,
+        soc: float,
+        prices: Prices,
+        pv_forecast: Slots = NO_SLOTS,
+        live: Live | None = None,
+    ) -> PlanRequest:
+        """Return all that a planner needs. `live` stands in until something has been recorded."""
+        history, end_s = self.history, quarter_start(now_s)
+        if history.end_s > end_s:
+            history = history.between(min(history.start_s, end_s), end_s)
+        recent = self._recent if abs(now_s - self._recent_s) <= RECENT_S else live
+        price = [
+            slots.mean_over(np.array([now_s, now_s + 1])).item()
+            for slots in (prices.buy, prices.sell)
+        ]
+        return PlanRequest(
+            site=self.site,
+            clock=self.clock,
+            now_s=now_s,
+            stored_kwh=self.site.battery.stored_kwh(soc),
+            history=history,
+            prices=prices,
+            pv_forecast=pv_forecast,
+            totals=self.totals,
+            live=recent.conditions(*price) if recent else None,
+        )
+
+    def adopt(self, plan: Plan) -> None:
+        """Dispatch this plan from now on."""
+        self.plan = plan
+        first_s = quarter_start(plan.problem.edges_s[0])
+        if self._forecast_kw[0] != first_s:
+            first = plan.problem.conditions[0]
+            self._forecast_kw = (first_s, float(first.load_kw - first.excluded_kw - first.pv_kw))
+
+    def step_at(self, now_s: float) -> int | None:
+        """Return the plan's current step, or None with no valid plan."""
+        if self.plan is None or now_s - self.plan.problem.edges_s[0] >= PLAN_LIFETIME_S:
+            return None
+        return self.plan.step_at(now_s)
+
+    def instant(self, now_s: float, live: Live, hold_s: float = 0.0) -> Instant | None:
+        """Return the live home in the plan's current step, or None with no valid plan."""
+        if self.plan is None or (step := self.step_at(now_s)) is None:
+            return None
+        problem = self.plan.problem
+        left_s = float(problem.edges_s[step + 1]) - now_s
+        quarter = self.quarter
+        open_now = quarter is not None and quarter.start_s == quarter_start(now_s)
+        return Instant(
+            site=self.site,
+            plan=self.plan,
+            step=step,
+            hours=max(left_s, hold_s or SHORTEST_HOLD_S) / HOUR_S,
+            now=live.conditions(problem.conditions.buy[step], problem.conditions.sell[step]),
+            stored_kwh=self.site.battery.stored_kwh(live.soc),
+            counted=quarter.grid if quarter and open_now else GridEnergy(),
+            totals=self.totals,
+            whole_step=hold_s >= QUARTER_S,
+            catch_up=live.catch_up and not math.isnan(live.load_kvar),
+        )
+
+    def dispatch(self, now_s: float, live: Live, hold_s: float = 0.0) -> Setpoint:
+        """Return the setpoint for the live home; the safe one with no valid plan.
+
+        It changes at most once per minimum interval, except for a new step, a user's command, or
+        a limit that it would otherwise break.
+        """
+        if (at := self.instant(now_s, live, hold_s)) is None:
+            return self.release()
+        last, force = self._decision, self.site.force_at(now_s)
+        step_end_s = float(at.plan.problem.edges_s[at.step + 1])
+        exempt = (
+            step_end_s != last.step_end_s
+            or force != last.force
+            or (last.plan is not None and last.plan.problem.site is not at.plan.problem.site)
+        )
+        waiting = 0 <= now_s - last.changed_s < self.site.dispatch.min_interval_s
+        if waiting and not exempt and not self._breaks_limit(at):
+            return self.setpoint
+        old = self.setpoint
+        new = self.setpoint = decide(at, force, old, exempt or at.plan is not last.plan)
+        same = replace(new, grid_kw=old.grid_kw, reason=old.reason) == old
+        self._decision = _Decision(last.changed_s if same else now_s, step_end_s, at.plan, force)
+        return new
+
+    def planned(self, now_s: float, soc: float) -> Setpoint:
+        """Return the plan's own setpoint, uncorrected, as the paper applies it."""
+        if (at := self.instant(now_s, Live(0.0, 0.0, 0.0, soc))) is None:
+            return self.release()
+        step, run = slice(at.step, at.step + 1), at.plan.run
+        at = replace(at, now=at.plan.problem.conditions[step])
+        total_kvar = run.battery_kvar[step] + run.solar_kvar[step]
+        flows = operate(self.site, at.now, run.battery_kw[step], total_kvar)
+        self.setpoint = describe(at, flows, self.site.force_at(now_s), self.setpoint)
+        return self.setpoint
+
+    def release(self) -> Setpoint:
+        """Fall back to the safe setpoint."""
+        self.setpoint, self._decision = SAFE, _Decision()
+        return SAFE
+
+    def _breaks_limit(self, at: Instant) -> bool:
+        """Return whether the held setpoint is now outside the charge, converter or grid limits."""
+        site, held, grid = self.site, self.setpoint, self.site.grid
+        soon_h = max(site.dispatch.min_interval_s, 1.0) / HOUR_S
+        # The rules on grid charging and export are left to the interval: every kettle crosses them.
+        relaxed = replace(site, battery=replace(site.battery, grid_charging=True, grid_export=True))
+        now: Conditions = replace(at.now, excluded_kw=np.zeros(1))
+        if limit_power(relaxed, now, held.battery_kw, at.stored_kwh, soon_h) != held.battery_kw:
+            return True
+        pv_kw = min(now.pv_kw.item(), math.inf if held.pv_limit_kw is None else held.pv_limit_kw)
+        grid_kw = now.load_kw.item() - pv_kw + held.battery_kw
+        if not -grid.export_limit_kw - 1e-6 <= grid_kw <= grid.import_limit_kw + 1e-6:
+            return True
+        converter_kw = np.array([held.battery_kw - (pv_kw if site.solar.hybrid else 0.0)])
+        return (
+            abs(held.battery_kvar + held.solar_kvar) > headroom_kvar(site, now, converter_kw) + 1e-6
+        )
+
+    def _remember(self, start_s: float, end_s: float, sample: Sample) -> None:
+        """Fold a sample into the mean of the last minutes."""
+        new = [sample.load_kw, sample.load_kvar, sample.pv_kw, sample.soc]
+        if self._recent and abs(start_s - self._recent_s) <= RECENT_S:
+            share = min((end_s - start_s) / RECENT_S, 1.0)
+            # The excluded load is taken as it is now: it either runs or it does not.
+            load_kw = self._recent.load_kw - self._recent.excluded_kw + sample.excluded_kw
+            old = [load_kw, self._recent.load_kvar, self._recent.pv_kw, sample.soc]
+            new = [
+                b if math.isnan(a) else a + share * (b - a) for a, b in zip(old, new, strict=True)
+            ]
+        self._recent = Live(new[0], new[1], new[2], new[3], sample.excluded_kw)
+        self._recent_s = end_s
+
+    def _close_quarter(self) -> None:
+        quarter, self.quarter = self.quarter, None
+        if quarter is None or not quarter.sums:
+            return
+        # A few rows from a clock that ran far ahead would push every true one out.
+        ahead = self.history.end_s > quarter.start_s + DAY_S
+        if ahead and np.isfinite(self.history[Channel.LOAD_KW]).sum() * QUARTER_S < DAY_S:
+            self.history = History()
+        self.history = self.history.with_quarter(quarter.start_s, quarter.channels())
+        forecast_s, forecast_kw = self._forecast_kw
+        self.ledger, self.totals = book(
+            self.site,
+            self.clock,
+            quarter,
+            forecast_kw if forecast_s == quarter.start_s else math.nan,
+            self.ledger,
+            self.totals,
+        )

@@ -1,0 +1,163 @@
+"""Turns the plan and the live home into a setpoint. Pure, and cheap enough for every reading."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+import math
+
+import numpy as np
+
+from .engines import best_power
+from .physics import (
+    Operation,
+    active_flows,
+    curtailment_floor_kw,
+    forced_power_kw,
+    limit_power,
+    operate,
+)
+from .problem import Terms
+from .reactive import Instant, choose_kvar, headroom_kvar
+from .setpoint import Mode, Reason, Setpoint
+from .site import Force
+
+# Powers this close are the same to an inverter.
+SAME_KW = 0.05
+FULL_SOC = 99.5
+
+
+def decide(at: Instant, force: Force | None, previous: Setpoint, new_step: bool) -> Setpoint:
+    """Return the P that minimises this instant's cost plus the plan's cost to go, then Q."""
+    site, now = at.site, at.now
+    if force:
+        wanted_kw = limit_power(site, now, forced_power_kw(force), at.stored_kwh, at.hours)
+    else:
+        wanted_kw = best_power(
+            site,
+            now,
+            live_terms(at),
+            at.plan.cost_to_go[at.step],
+            at.stored_kwh,
+            at.hours,
+            _preferred_kw(at, previous, new_step),
+        ).battery_kw
+    battery_kw = np.array([_steady_kw(at, float(wanted_kw), previous)])
+    total_kvar = _steady_kvar(at, battery_kw, previous, new_step)
+    return describe(at, operate(site, now, battery_kw, np.array([total_kvar])), force, previous)
+
+
+def describe(at: Instant, run: Operation, force: Force | None, previous: Setpoint) -> Setpoint:
+    """Return one step's flows as a setpoint, with its mode and reason."""
+    battery_kw = run.battery_kw.item()
+    return Setpoint(
+        mode=_mode(at, battery_kw, force, previous),
+        battery_kw=battery_kw,
+        battery_kvar=run.battery_kvar.item(),
+        solar_kvar=run.solar_kvar.item(),
+        pv_limit_kw=_pv_limit_kw(at, battery_kw, previous),
+        grid_kw=run.grid_kw.item(),
+        reason=Reason.FORCED if force else _reason(at, battery_kw, run.grid_kw.item()),
+    )
+
+
+def live_terms(at: Instant) -> Terms:
+    """Return the step's terms. The peak is a quarter hour's mean, so import so far moves its cap."""
+    terms = at.plan.terms[at.step : at.step + 1]
+    cap_kw = terms.peak_cap_kw.item()
+    if math.isinf(cap_kw):
+        return terms
+    spare_kwh = cap_kw * at.counted.hours - at.counted.kwh
+    return replace(terms, peak_cap_kw=terms.peak_cap_kw + spare_kwh / at.hours)
+
+
+def _preferred_kw(at: Instant, previous: Setpoint, new_step: bool) -> float:
+    """Return where ties go: to the load if the plan follows it, else to the previous setpoint."""
+    planned_kw = float(at.plan.run.battery_kw[at.step])
+    if planned_kw and abs(at.plan.run.grid_kw[at.step]) < 1e-6:
+        return float((at.now.pv_kw - at.now.load_kw).item())
+    return planned_kw if new_step else previous.battery_kw
+
+
+def _steady_kw(at: Instant, wanted_kw: float, previous: Setpoint) -> float:
+    """Keep the previous P within the deadband, unless the battery is to stop or it is now barred."""
+    held_kw = previous.battery_kw
+    if not wanted_kw or abs(wanted_kw - held_kw) * 1000 >= at.site.dispatch.deadband_w:
+        return wanted_kw
+    allowed = limit_power(at.site, at.now, held_kw, at.stored_kwh, at.hours) == held_kw
+    return held_kw if allowed else wanted_kw
+
+
+def _steady_kvar(at: Instant, battery_kw: np.ndarray, previous: Setpoint, new_step: bool) -> float:
+    """Keep the previous Q within the deadband, unless a new step needs more or it has no room."""
+    wanted = choose_kvar(at, battery_kw)
+    held = previous.battery_kvar + previous.solar_kvar
+    if not wanted or abs(wanted - held) * 1000 >= at.site.dispatch.deadband_w:
+        return wanted
+    if new_step and at.whole_step:
+        return wanted
+    _, _, converter_kw = active_flows(at.site, at.now, battery_kw)
+    return held if abs(held) <= headroom_kvar(at.site, at.now, converter_kw) else wanted
+
+
+def _pv_limit_kw(at: Instant, battery_kw: float, previous: Setpoint) -> float | None:
+    """Return the PV output at which curtailment begins, while the panels are anywhere near it."""
+    floor_kw = curtailment_floor_kw(at.site, at.now).item()
+    if floor_kw == -math.inf:
+        return None
+    limit_kw = max(float(at.now.load_kw.item()) + battery_kw - floor_kw, 0.0)
+    if limit_kw > 1.5 * at.now.pv_kw.item() + 1.0:
+        return None
+    held_kw = previous.pv_limit_kw
+    if held_kw is not None and 0 <= (limit_kw - held_kw) * 1000 < at.site.dispatch.deadband_w:
+        return held_kw
+    return limit_kw
+
+
+def _mode(at: Instant, battery_kw: float, force: Force | None, previous: Setpoint) -> Mode:
+    """Name the setpoint. Where two modes would do the same, the previous one stays."""
+    plain = Mode.CHARGE if battery_kw > 0 else Mode.DISCHARGE if battery_kw < 0 else Mode.HOLD
+    battery = at.site.battery
+    if force or not battery.capacity_kwh:
+        return plain
+    if previous.mode is plain and battery_kw == previous.battery_kw:
+        return plain
+    # An inverter's own loop knows its ratings and when it is full, but none of our other limits.
+    surplus_kw = (at.now.pv_kw - at.now.load_kw).item()
+    full = at.stored_kwh * battery.soc_per_kwh >= FULL_SOC
+    own_kw = min(max(surplus_kw, -battery.max_discharge_kw), 0 if full else battery.max_charge_kw)
+    at_limit = at.stored_kwh <= battery.floor_kwh and own_kw <= 0
+    at_limit |= at.stored_kwh >= battery.ceiling_kwh and not full and own_kw >= 0
+    tolerance_kw = max(SAME_KW, at.site.dispatch.deadband_w / 1000, battery.min_power_kw)
+    return Mode.FOLLOW_LOAD if abs(battery_kw - own_kw) <= tolerance_kw and not at_limit else plain
+
+
+def _reason(at: Instant, battery_kw: float, grid_kw: float) -> Reason:
+    battery = at.site.battery
+    if not battery.capacity_kwh:
+        return Reason.NO_BATTERY
+    if battery_kw > 0:
+        return _charge_reason(at, grid_kw)
+    if battery_kw < 0:
+        if grid_kw >= at.site.grid.import_limit_kw - SAME_KW:
+            return Reason.IMPORT_LIMIT
+        if grid_kw > SAME_KW and grid_kw >= live_terms(at).peak_cap_kw.item() - SAME_KW:
+            return Reason.PEAK
+        return Reason.SELLING if grid_kw < -SAME_KW else Reason.COVERING
+    near_kwh = battery.stored_kwh(1.0)
+    if at.now.pv_kw.item() > at.now.load_kw.item():
+        return Reason.FULL if at.stored_kwh > battery.ceiling_kwh - near_kwh else Reason.EXPORTING
+    return Reason.EMPTY if at.stored_kwh < battery.floor_kwh + near_kwh else Reason.SAVING
+
+
+def _charge_reason(at: Instant, grid_kw: float) -> Reason:
+    battery, problem = at.site.battery, at.plan.problem
+    if grid_kw <= SAME_KW:
+        return Reason.SURPLUS
+    if battery.reserve_soc > battery.min_soc and at.stored_kwh < battery.floor_kwh:
+        return Reason.RESERVE
+    pending = any(
+        problem.edges_s[at.step] < goal.time_s <= problem.edges_s[-1]
+        and battery.stored_kwh(goal.soc) > at.stored_kwh
+        for goal in at.site.goal
+    )
+    return Reason.GOAL if pending else Reason.CHEAP

@@ -1,0 +1,117 @@
+"""Chooses the live Q, given what the meter has already counted."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+import math
+
+import numpy as np
+
+from .engines.stepcost import StepCost
+from .physics import Conditions, active_flows, battery_headroom_kvar, solar_headroom_kvar
+from .problem import Plan
+from .quarter import GridEnergy
+from .series import Floats
+from .site import BillingMethod, Site, Strategy, Tier
+from .tariff import Totals, billed_hours, billing_windows, reactive_loss_price
+
+# Aiming at the cone's very edge would leave half of all quarter hours just outside it.
+CONE_SHARE = 0.8
+# The least Q that may be used to make up for excess earlier in the quarter hour.
+CATCH_UP_KVAR = 0.3
+
+
+@dataclass(frozen=True)
+class Instant:
+    """One dispatch decision's view: `hours` of the plan's `step` are left."""
+
+    site: Site
+    plan: Plan
+    step: int
+    hours: float
+    now: Conditions
+    stored_kwh: float
+    counted: GridEnergy
+    totals: Totals
+    # True when one setpoint is held for the whole step, as on a backtest's quarter-hour rows.
+    whole_step: bool = False
+    catch_up: bool = True
+
+
+def headroom_kvar(site: Site, now: Conditions, converter_kw: Floats) -> float:
+    """Return the Q that both inverters can supply together."""
+    room = battery_headroom_kvar(site.battery, converter_kw) + solar_headroom_kvar(site, now)
+    return float(room.item())
+
+
+def choose_kvar(at: Instant, battery_kw: Floats) -> float:
+    """Return the least Q, of both inverters together, that keeps the bill down."""
+    site, now = at.site, at.now
+    strategy, billing = site.power_factor.strategy, site.reactive_billing
+    if strategy is Strategy.OFF:
+        return 0.0
+    _, grid_kw, converter_kw = active_flows(site, now, battery_kw)
+    priced = strategy in (Strategy.PENALTY, Strategy.PENALTY_USAGE)
+    load_kvar = now.load_kvar.item()
+
+    if priced and billing.windowed:
+        low, high = _window_band(at, grid_kw.item())
+        room = headroom_kvar(site, now, converter_kw)
+        return min(max(min(max(load_kvar, low), high) - load_kvar, -room), room)
+    if not (priced and billing.method is BillingMethod.KVAH):
+        low, high = _cone_band(at, grid_kw.item())
+        unwanted = load_kvar - min(max(load_kvar, low), high)
+        if not unwanted:
+            return 0.0
+        # The step cost knows what Q is worth its loss; show it a load this far outside its cone.
+        edge = math.copysign(site.power_factor.ratio * abs(grid_kw.item()), unwanted)
+        now = replace(now, load_kvar=np.array([edge + unwanted]))
+    terms = at.plan.terms[at.step : at.step + 1]
+    return float(StepCost(site, now, terms).total_kvar(battery_kw[:, None]).item())
+
+
+def _cone_band(at: Instant, grid_kw: float) -> tuple[float, float]:
+    """Return the grid Q that holds the limit now and, above all, on the quarter hour's mean."""
+    ratio = at.site.power_factor.ratio * (1.0 if at.whole_step else CONE_SHARE)
+    edge = ratio * abs(grid_kw)
+    if not at.catch_up:
+        return -edge, edge
+    allowed_kvarh = ratio * abs(at.counted.kwh + grid_kw * at.hours)
+    low, high = ((sign * allowed_kvarh - at.counted.kvarh) / at.hours for sign in (-1, 1))
+    reach = edge + max(abs(at.now.load_kvar.item()), CATCH_UP_KVAR)
+    low, high = (min(max(x, -reach), reach) for x in (low, high))
+    return min(max(-edge, low), high), min(max(edge, low), high)
+
+
+def _window_band(at: Instant, grid_kw: float) -> tuple[float, float]:
+    """Return the grid Q that the window still forgives, if the plan's later steps come true."""
+    billing, problem = at.site.reactive_billing, at.plan.problem
+    start_s = problem.edges_s[at.step : -1]
+    windows = billing_windows(billing, problem.clock, start_s)
+    totals = at.totals.in_window(int(windows[0]))
+    hours = problem.hours[at.step :] * (windows == windows[0])
+    kwh = np.maximum(at.plan.run.grid_kw[at.step :], 0.0) * hours
+    kvarh = at.plan.run.grid_kvar[at.step :] * hours
+    kwh[0], kvarh[0] = max(at.counted.kwh + grid_kw * at.hours, 0.0), 0.0
+    loss_price = reactive_loss_price(at.site, at.now).item()
+
+    def edge(
+        sign: int, tiers: tuple[Tier, ...], billed: Floats, past: tuple[float, float]
+    ) -> float:
+        ratio = next((tier.ratio for tier in tiers if tier.price > loss_price), None)
+        if ratio is None or not billed[0]:
+            return sign * math.inf
+        used_kvarh = past[0] + float(np.maximum(sign * kvarh, 0.0) @ billed)
+        left_kvarh = max(ratio * (past[1] + float(kwh @ billed)) - used_kvarh, 0.0)
+        return sign * max(left_kvarh - sign * at.counted.kvarh, 0.0) / at.hours
+
+    inductive, capacitive = (x * 1.0 for x in billed_hours(billing, problem.clock, start_s))
+    return (
+        edge(
+            -1,
+            billing.capacitive_tiers,
+            capacitive,
+            (totals.capacitive_kvarh, totals.capacitive_kwh),
+        ),
+        edge(1, billing.inductive_tiers, inductive, (totals.inductive_kvarh, totals.inductive_kwh)),
+    )

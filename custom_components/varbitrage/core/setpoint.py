@@ -1,0 +1,79 @@
+"""What dispatch is given and what it decides."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import StrEnum
+import math
+
+import numpy as np
+
+from .physics import Conditions
+
+
+class Mode(StrEnum):
+    """What an inverter that takes modes should do."""
+
+    CHARGE = "charge"
+    DISCHARGE = "discharge"
+    HOLD = "hold"
+    FOLLOW_LOAD = "follow_load"
+    OFF = "off"
+
+
+class Reason(StrEnum):
+    """Why the battery is doing this now."""
+
+    NO_PLAN = "no_plan"
+    NO_BATTERY = "no_battery"
+    FORCED = "forced"
+    RESERVE = "reserve"  # refilling the backup reserve
+    GOAL = "goal"  # charging towards a state of charge that the user asked for
+    IMPORT_LIMIT = "import_limit"
+    PEAK = "peak"  # keeping import under the month's peak
+    CHEAP = "cheap"  # charging from the grid
+    SURPLUS = "surplus"  # storing PV
+    COVERING = "covering"  # covering the home's load
+    SELLING = "selling"
+    FULL = "full"
+    EMPTY = "empty"
+    SAVING = "saving"  # idle while the home imports: the charge is worth more later
+    EXPORTING = "exporting"  # idle while PV is sold: that pays more than storing it now
+
+
+@dataclass(frozen=True)
+class Setpoint:
+    """What the inverters should do, and the grid power that is then expected."""
+
+    mode: Mode = Mode.OFF
+    battery_kw: float = 0.0
+    battery_kvar: float = 0.0
+    solar_kvar: float = 0.0
+    pv_limit_kw: float | None = None
+    grid_kw: float = 0.0
+    reason: Reason = Reason.NO_PLAN
+
+
+SAFE = Setpoint()
+
+
+@dataclass(frozen=True)
+class Live:
+    """The home now, without the inverters' own P and Q. `load_kvar` is NaN where unknown.
+
+    `pv_kw` is what the panels offer. `catch_up` is false while Q setpoints are not being obeyed,
+    when making up for earlier excess would only wind them up.
+    """
+
+    load_kw: float
+    load_kvar: float
+    pv_kw: float
+    soc: float
+    excluded_kw: float = 0.0
+    catch_up: bool = True
+
+    def conditions(self, buy: float, sell: float) -> Conditions:
+        """Return the home as one step at these prices."""
+        load_kvar = 0.0 if math.isnan(self.load_kvar) else self.load_kvar
+        values = [self.load_kw, load_kvar, self.pv_kw, self.excluded_kw, buy, sell]
+        return Conditions(*np.array(values, dtype=np.float64)[:, None])
