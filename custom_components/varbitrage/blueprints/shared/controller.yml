@@ -1,0 +1,21 @@
+name: Varbitrage
+description: The defaults fit an entry named Varbitrage, set up in English.
+input:
+  mode_sensor:
+    name: Mode
+    default: sensor.varbitrage_mode
+    selector:
+      entity:
+        filter: { integration: varbitrage, domain: sensor, device_class: enum }
+  status_sensor:
+    name: Status
+    default: sensor.varbitrage_status
+    selector:
+      entity:
+        filter: { integration: varbitrage, domain: sensor, device_class: enum }
+  power_sensor:
+    name: Active power setpoint
+    default: sensor.varbitrage_active_power_setpoint
+    selector:
+      entity:
+        filter: { integration: varbitrage, domain: sensor, device_class: power }

@@ -1,0 +1,4 @@
+mode: !input mode_sensor
+status: !input status_sensor
+power: !input power_sensor
+budget: !input write_budget
