@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..dispatch import Setpoint
+from ..setpoint import Setpoint
 from ..physics import (
     Conditions,
     Operation,

@@ -8,7 +8,7 @@ from dataclasses import fields
 import numpy as np
 
 from ..controller import Controller, Live, Sample
-from ..dispatch import Setpoint
+from ..setpoint import Setpoint
 from ..files.home import Home
 from ..metrics import measure
 from ..physics import Conditions, Operation, idle, operate, stored_rate_kw

@@ -1,0 +1,160 @@
+"""Adaptive forecasts of the home: its load, reactive power and PV."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+import math
+
+import numpy as np
+
+from ..history import Channel
+from ..series import QUARTERS_PER_DAY, Floats
+from .pattern import Departure, Habit, daily_pattern, fitted_shape
+from .request import PlanRequest
+from .timeline import Timeline
+
+SCENARIO_DAYS = 14
+
+LOAD = Habit(
+    half_life_days=14,
+    smoothing_quarters=2,
+    blend=(0.1, 0.3, 0.2, 0.2, 0.25),
+    blend_doubt=0.25,
+    persistence=(
+        (0.6, 0.38, 0.25, 0.12, 0.04, 0.0, 0.0, 0.0),
+        (0.15, 0.22, 0.15, 0.08, 0.02, 0.0, 0.0, 0.0),
+        (0.07, 0.11, 0.15, 0.2, 0.22, 0.22, 0.2, 0.1),
+    ),
+    persistence_doubt=0.15,
+)
+REACTIVE = Habit(
+    half_life_days=14,
+    smoothing_quarters=2,
+    blend=(0.0, 0.15, 0.1, 0.15, 0.5),
+    blend_doubt=0.25,
+    persistence=(
+        (0.3, 0.1, 0.05, 0.02, 0.0, 0.0, 0.0, 0.0),
+        (0.12, 0.18, 0.14, 0.06, 0.03, 0.0, 0.0, 0.0),
+        (0.15, 0.18, 0.18, 0.2, 0.2, 0.18, 0.1, 0.1),
+    ),
+    persistence_doubt=0.15,
+)
+PV = Habit(
+    half_life_days=7,
+    smoothing_quarters=1,
+    blend=(0.3, 0.0, 0.0, 0.15, 0.0),
+    blend_doubt=0.05,
+    persistence=(
+        (0.95, 0.85, 0.7, 0.45, 0.15, 0.02, 0.0, 0.0),
+        (0.0, 0.03, 0.08, 0.12, 0.15, 0.1, 0.0, 0.0),
+        (0.02, 0.04, 0.08, 0.13, 0.18, 0.2, 0.2, 0.1),
+    ),
+    persistence_doubt=0.1,
+)
+
+_HOUR = (np.arange(QUARTERS_PER_DAY) + 0.5) / 4
+# What stands in for a time of day that has not been seen yet.
+_TYPICAL_LOAD_KW = 0.45
+_TYPICAL_LOAD = np.interp(_HOUR, (0, 4, 8, 15, 19, 24), (0.8, 0.55, 1.05, 1.0, 1.55, 0.8))
+_TYPICAL_SUN = np.maximum(np.cos((_HOUR - 12.5) * math.pi / 12), 0.0) ** 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class Expected:
+    """A forecast for each step, and what it missed on each of the last days (NaN in gaps)."""
+
+    central: Floats
+    errors: Floats
+
+
+def load(request: PlanRequest, line: Timeline) -> Expected:
+    """Forecast the load, without the excluded one. Unmetered PV may make it negative."""
+    live = request.live
+    live_kw = math.nan if live is None else (live.load_kw - live.excluded_kw).item()
+    values = line.measured(Channel.LOAD_KW, live_kw)
+    guess = fitted_shape(values, line.daily(_TYPICAL_LOAD), _TYPICAL_LOAD_KW, 2.0)
+    expected = _project(values, daily_pattern(values, line.weekdays, guess, LOAD), line, LOAD)
+    lowest_kw = np.fmin.reduce(values, initial=0.0)
+    return Expected(np.maximum(expected.central, lowest_kw), expected.errors)
+
+
+def reactive(request: PlanRequest, line: Timeline) -> Floats:
+    """Forecast the home's reactive power; zero where it is not measured."""
+    live_kvar = math.nan if request.live is None else request.live.load_kvar.item()
+    values = line.measured(Channel.LOAD_KVAR, live_kvar)
+    if not np.nan_to_num(values).any():
+        return np.zeros(len(line.steps))
+    guess = fitted_shape(values, np.ones(line.size), 0.0, 0.25)
+    pattern = daily_pattern(values, line.weekdays, guess, REACTIVE)
+    return _project(values, pattern, line, REACTIVE).central
+
+
+def pv(request: PlanRequest, line: Timeline, edges_s: Floats) -> Expected:
+    """Forecast what the panels will offer: from the provider while it lasts, else from the past."""
+    live_kw = math.nan if request.live is None else request.live.pv_kw.item()
+    solar, last = request.site.solar, line.steps[0] - 1
+    produced = line.measured(Channel.PV_PRODUCED_KW, live_kw)
+    # Live output may be held back without our knowing yet, and is then only a lower bound.
+    values = line.measured(Channel.PV_KW, math.nan if solar.curtailment else live_kw)
+    if solar.hybrid and live_kw >= 0.98 * request.site.battery.rating_kva:
+        values[last] = np.nan
+
+    guess = fitted_shape(np.fmax(values, produced), line.daily(_TYPICAL_SUN), 0.0, 0.25)
+    pattern = _sun_pattern(values, line, guess)
+    held_back = np.isnan(values) & np.isfinite(produced)
+    if held_back.any():
+        # Held-back hours are the sunniest. Leaving them out would teach the dull days alone.
+        offered = np.maximum(produced, pattern * _brightness(values, pattern))
+        pattern = _sun_pattern(np.where(held_back, offered, values), line, guess)
+        values = np.where(held_back & (produced > pattern), produced, values)
+
+    provided = line[Channel.PV_FORECAST_KW]
+    provided[line.steps] = request.pv_forecast.mean_over(edges_s)
+    if np.isfinite(provided[line.steps]).any():
+        # A departure from our own pattern, such as a dull morning, is already in the provider's.
+        pattern = np.where(np.isnan(provided), pattern, provided * _gain(values, provided))
+        values = np.where(np.isnan(provided), np.nan, values)
+    expected = _project(values, pattern, line, PV, scale=pattern)
+    highest_kw = max(np.fmax.reduce(np.fmax(values, produced), initial=0.0), pattern.max())
+    return Expected(np.clip(expected.central, 0.0, 1.1 * highest_kw), expected.errors)
+
+
+def _sun_pattern(values: Floats, line: Timeline, guess: Floats) -> Floats:
+    pattern = daily_pattern(values, line.weekdays, guess, PV)
+    # Smoothing leaves a trace of sun in the night, which would wake a PV inverter in the plan.
+    return np.where(pattern > 0.01 * pattern.max(), pattern, 0.0)
+
+
+def _brightness(values: Floats, pattern: Floats) -> Floats:
+    """Return, for each cell, how its day's known hours compare with the pattern."""
+    known = np.isfinite(values)
+    seen, usual = (
+        np.where(known, x, 0.0).reshape(-1, QUARTERS_PER_DAY).sum(axis=1) for x in (values, pattern)
+    )
+    prior = pattern.max() + 1e-9
+    return np.repeat((seen + prior) / (usual + prior), QUARTERS_PER_DAY)
+
+
+def _gain(values: Floats, provided: Floats) -> Floats:
+    """Return production over the provider's forecast by time of day: shade, dirt, a wrong size."""
+    both = np.isfinite(values + provided)
+    days = len(values) // QUARTERS_PER_DAY
+    weights = 0.5 ** (np.arange(days)[::-1] / PV.half_life_days)
+    made, promised = (
+        np.convolve(weights @ np.where(both, x, 0.0).reshape(days, -1), np.ones(5), "same")
+        for x in (values, provided)
+    )
+    # About one sunny hour of evidence for the overall gain, and a day's for each time of day.
+    prior = 5 * float(np.nanmax(provided)) + 1e-9
+    overall = (made.sum() + 4 * prior) / (promised.sum() + 4 * prior)
+    return np.tile(np.clip((made + prior * overall) / (promised + prior), 0.1, 3.0), days)
+
+
+def _project(
+    values: Floats, pattern: Floats, line: Timeline, habit: Habit, scale: Floats | None = None
+) -> Expected:
+    departure = Departure(values, pattern, int(line.steps[0]), habit, scale)
+    return Expected(
+        pattern[line.steps] + departure.expected(line.steps),
+        departure.past_errors(line.steps, SCENARIO_DAYS),
+    )

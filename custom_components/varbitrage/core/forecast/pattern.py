@@ -1,0 +1,165 @@
+"""A series' daily and weekly pattern, and how its departures from that pattern fade.
+
+Each day's pattern is made from earlier days alone. What it missed in the past is thus an honest
+sample of what it will miss, and both the weights and the spread are learnt from that.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from ..series import QUARTERS_PER_DAY, Floats, Ints
+
+# The last quarter hour, two hours and day: a kettle, a cloud and a cold spell.
+WINDOWS = (1, 8, 96)
+LEADS = np.array([1, 2, 4, 8, 16, 32, 64, 96])
+_BROAD_QUARTERS = 12
+_RECENT_HALF_LIFE_DAYS = 1.5
+# A kind of day stands on its own once it has more than this many days' weight.
+_KIND_PRIOR_DAYS = 0.3
+_TINY = 1e-9
+
+
+@dataclass(frozen=True)
+class Habit:
+    """How a kind of series behaves, until a home's own past says otherwise.
+
+    `blend` weighs five corrections to the smoothed mean of all days: no smoothing, the same kind
+    of day (working or weekend), the same weekday, the last days, and broad smoothing.
+    `persistence[w]` is the share of window w's departure that is left at each of `LEADS`.
+    The doubts are standard deviations: how far the past may move these weights.
+    """
+
+    half_life_days: float
+    smoothing_quarters: int
+    blend: tuple[float, ...]
+    blend_doubt: float
+    persistence: tuple[tuple[float, ...], ...]
+    persistence_doubt: float
+
+
+def daily_pattern(values: Floats, weekdays: Ints, guess: Floats, habit: Habit) -> Floats:
+    """Return what earlier days expect of each cell; `guess` where they never saw its time."""
+    known = np.isfinite(values)
+    sums = np.array([np.where(known, values, 0.0), known]).reshape(2, -1, QUARTERS_PER_DAY)
+    age = np.subtract.outer(np.arange(len(weekdays)), np.arange(len(weekdays))) - 1.0
+    earlier = np.where(age >= 0, 0.5 ** (np.abs(age) / habit.half_life_days), 0.0)
+    recent = np.where(age >= 0, 0.5 ** (np.abs(age) / _RECENT_HALF_LIFE_DAYS), 0.0)
+
+    def mean(weights: Floats, width: int, prior: Floats, prior_days: float = _TINY) -> Floats:
+        total, days = ((weights @ sums) @ _smoother(width)).reshape(2, -1)
+        return np.asarray((total + prior_days * prior) / (days + prior_days))
+
+    def alike(kinds: Ints) -> Floats:
+        return np.asarray(earlier * np.equal.outer(kinds, kinds))
+
+    width = habit.smoothing_quarters
+    base = mean(earlier, width, guess)
+    corrections = np.array(
+        [
+            mean(earlier, 0, base),
+            mean(alike(weekdays // 5), width, base, _KIND_PRIOR_DAYS),
+            mean(alike(weekdays), width, base, _KIND_PRIOR_DAYS),
+            mean(recent, width, base, 0.01),
+            mean(earlier, _BROAD_QUARTERS, base),
+        ]
+    )
+    corrections -= base
+    # A day with under three before it would teach only that a short past is a poor guide.
+    days_before = ((age >= 0) @ sums[1]).ravel()
+    taught = known & (days_before >= 3)
+    weights = _regress(
+        corrections[:, taught],
+        (values - base)[None, taught],
+        np.array([habit.blend]),
+        habit.blend_doubt,
+        np.array([8.0]),
+    )
+    return np.asarray(base + weights[0] @ corrections)
+
+
+class Departure:
+    """How far a series is from its pattern, and how much of that will remain at each lead.
+
+    `origin` is the first cell to forecast. With a `scale`, departures are in proportion to it.
+    """
+
+    def __init__(
+        self, values: Floats, pattern: Floats, origin: int, habit: Habit, scale: Floats | None = None
+    ) -> None:
+        self._origin = origin
+        self._missed = values - pattern
+        self._scale = np.ones_like(values) if scale is None else scale
+        known = np.isfinite(self._missed[:origin])
+        missed = np.where(known, self._missed[:origin], 0.0)
+        # Dawn's tiny scale must not turn a few watts into a bright day.
+        floor = 0.0 if scale is None else 0.05 * float(scale.mean()) + _TINY
+        self._states = _trailing_means(missed) / (_trailing_means(self._scale[:origin]) + floor)
+
+        starts = np.flatnonzero(known[: -LEADS[-1]])[2 * QUARTERS_PER_DAY :: 2]
+        targets = starts + LEADS[:, None]
+        features = self._states[:, starts]
+        self._weights = _regress(
+            features if scale is None else features * scale[targets][:, None, :],
+            missed[targets],
+            np.array(habit.persistence).T,
+            habit.persistence_doubt,
+            np.minimum(2.0 + LEADS, 24.0),
+        )
+
+    def expected(self, cells: Ints) -> Floats:
+        """Return the departure to expect in cells from the origin on."""
+        return np.asarray(self._expected(cells, np.zeros((1, 1), np.int64))[0])
+
+    def past_errors(self, cells: Ints, days: int) -> Floats:
+        """Return what this forecast missed when made at the same time on each of the last days."""
+        back = QUARTERS_PER_DAY * np.arange(1, days + 1)[:, None]
+        back = back[back[:, 0] < self._origin]
+        errors = self._missed[cells - back] - self._expected(cells, back)
+        return np.asarray(errors)
+
+    def _expected(self, cells: Ints, back: Ints) -> Floats:
+        leads = cells - self._origin + 1
+        fading = 0.5 ** (np.maximum(leads - LEADS[-1], 0) / QUARTERS_PER_DAY)
+        shares = np.array([np.interp(leads, LEADS, window) for window in self._weights.T]) * fading
+        states = self._states[:, self._origin - 1 - back[:, 0]]
+        return np.asarray(states.T @ shares * self._scale[cells - back])
+
+
+def fitted_shape(values: Floats, shape: Floats, level: float, weight: float) -> Floats:
+    """Return a shape scaled to the known values; `level` counts as `weight` cells of them."""
+    known = np.isfinite(values)
+    total, cells = values[known].sum(), shape[known].sum()
+    return np.asarray(shape * (total + weight * level) / (cells + weight))
+
+
+def _regress(
+    features: Floats, targets: Floats, prior: Floats, doubt: float, samples_alike: Floats
+) -> Floats:
+    """Fit each row of targets by least squares, drawn towards that row of the prior.
+
+    Neighbouring samples are correlated, so each `samples_alike` of them count as one.
+    """
+    left = targets - (prior[:, None, :] @ features)[:, 0]
+    noise = np.square(left).sum(axis=1) / max(left.shape[1], 1) * samples_alike
+    ridge = (noise / doubt**2 + _TINY)[:, None, None] * np.eye(prior.shape[1])
+    gram = features @ np.swapaxes(features, -1, -2)
+    return np.asarray(prior + np.linalg.solve(gram + ridge, features @ left[..., None])[..., 0])
+
+
+def _trailing_means(values: Floats) -> Floats:
+    longest = WINDOWS[-1]
+    running = np.cumsum(np.concatenate([np.zeros(longest), values]))
+    return np.array([(running[longest:] - running[longest - n : -n]) / n for n in WINDOWS])
+
+
+@cache
+def _smoother(width: int) -> Floats:
+    """Return the matrix that blurs a day's values, round the clock, by a Gaussian."""
+    apart = np.abs(np.subtract.outer(np.arange(QUARTERS_PER_DAY), np.arange(QUARTERS_PER_DAY)))
+    apart = np.minimum(apart, QUARTERS_PER_DAY - apart)
+    weights = np.exp(-0.5 * (apart / max(width, _TINY)) ** 2) * (apart <= 3 * width)
+    return np.asarray(weights / weights.sum(axis=0))
