@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from .physics import Conditions, Operation
-from .series import HOUR_S, Clock, Floats
+from .series import HOUR_S, Bools, Clock, Floats
 from .site import Site
 from .tariff import Totals
+
+# A grid limit counts as held to within a watt.
+LIMIT_TOLERANCE_KW = 1e-3
 
 
 class PlanError(Exception):
@@ -42,12 +47,20 @@ class Problem:
     @property
     def hours(self) -> Floats:
         """The length of each step."""
-        return np.asarray(np.diff(self.edges_s) / HOUR_S)
+        return np.asarray((self.edges_s[1:] - self.edges_s[:-1]) / HOUR_S)
+
+    def part(self, first: int, stop: int, stored_kwh: float) -> Problem:
+        """Return some of the steps as a problem that starts from this stored energy."""
+        edges_s, conditions = self.edges_s[first : stop + 1], self.conditions[first:stop]
+        return replace(self, edges_s=edges_s, conditions=conditions, stored_kwh=stored_kwh)
 
 
 @dataclass(frozen=True, eq=False)
 class CostToGo:
-    """The cost of the rest of the horizon, piecewise linear in the stored energy."""
+    """The cost of the rest of the horizon, piecewise linear in the stored energy.
+
+    Only differences along one curve have a meaning.
+    """
 
     stored_kwh: Floats
     cost: Floats
@@ -61,9 +74,10 @@ class CostToGo:
 class Terms:
     """Per step, what stands in for the charges that tie steps together.
 
-    Import above `peak_cap_kw` (infinite with no peak charge) pays the peak charge. A windowed
+    Import above `peak_cap_kw` (infinite with no peak charge) pays `peak_price` per kWh. A windowed
     reactive bill becomes shadow prices per inductive and capacitive kvarh, and a credit per
     imported kWh for the allowance that it earns. `limit_price` is per kWh beyond a grid limit.
+    `calm_price`, per kWh through the battery, is just enough to keep it idle on a tie.
     """
 
     limit_price: Floats
@@ -71,8 +85,10 @@ class Terms:
     inductive_price: Floats
     capacitive_price: Floats
     import_credit: Floats
+    peak_price: Floats
+    calm_price: Floats
 
-    def __getitem__(self, index: int | slice | tuple[slice, None]) -> Terms:
+    def __getitem__(self, index: Any) -> Terms:
         return Terms(*(values[index] for values in vars(self).values()))
 
 
@@ -83,10 +99,17 @@ class Plan:
     problem: Problem
     run: Operation
     stored_kwh: Floats
-    cost_to_go: tuple[CostToGo, ...]
+    cost_to_go: Sequence[CostToGo]
     terms: Terms
 
     def step_at(self, time_s: float) -> int | None:
         """Return the step that holds this time, if any does."""
         step = int(np.searchsorted(self.problem.edges_s, time_s, side="right")) - 1
         return step if 0 <= step < len(self.stored_kwh) else None
+
+    @property
+    def over_limit(self) -> Bools:
+        """The steps in which a grid limit cannot be held."""
+        grid, grid_kw = self.problem.site.grid, self.run.grid_kw
+        beyond_kw = np.maximum(grid_kw - grid.import_limit_kw, -grid_kw - grid.export_limit_kw)
+        return np.asarray(beyond_kw > LIMIT_TOLERANCE_KW)

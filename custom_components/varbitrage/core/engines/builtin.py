@@ -1,0 +1,53 @@
+"""The default engine: an exact dynamic programme in the stored energy, on numpy alone."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from ..problem import CostToGo, Plan, Problem, Terms
+from ..series import Floats
+from ..site import Strategy
+from .curves import Curve
+from .deadline import Deadline
+from .passes import CostsToGo, backward, forward
+from .schedule import checked_plan, level, powers_kw
+from .steps import sample_steps
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """Battery powers, with the terms and the costs to go that dispatch needs beside them."""
+
+    battery_kw: Floats
+    terms: Terms
+    cost_to_go: Sequence[CostToGo]
+
+
+def without_limit(problem: Problem) -> Problem:
+    """Return the problem as `receding` sees the steps after the present one."""
+    settings = replace(problem.site.power_factor, strategy=Strategy.OFF)
+    return replace(problem, site=replace(problem.site, power_factor=settings))
+
+
+def sweep(problem: Problem, terms: Terms, deadline: Deadline) -> Solution:
+    """Return the optimum under fixed terms."""
+    steps = sample_steps(problem, terms, deadline)
+    curves = ahead = steps.curves()
+    if problem.site.power_factor.strategy is Strategy.RECEDING:
+        ahead = sample_steps(without_limit(problem), terms, deadline).curves()
+    rests = backward(problem, ahead, deadline)
+    drawn_kwh = level(problem, steps, forward(problem, curves, rests, deadline))
+    return Solution(powers_kw(problem, drawn_kwh), terms, CostsToGo(rests))
+
+
+def follow(problem: Problem, terms: Terms, cost_to_go: Sequence[CostToGo]) -> Plan:
+    """Return the checked plan that is best against costs to go from elsewhere.
+
+    Each curve must span the battery's range and the starting charge.
+    """
+    deadline = Deadline(problem.site.planner.time_limit_s)
+    steps = sample_steps(problem, terms, deadline)
+    rests = [Curve.from_points(curve.stored_kwh, curve.cost) for curve in cost_to_go]
+    drawn_kwh = level(problem, steps, forward(problem, steps.curves(), rests, deadline))
+    return checked_plan(problem, terms, cost_to_go, powers_kw(problem, drawn_kwh))

@@ -1,0 +1,69 @@
+"""The physics check that every plan passes before it is used. It shares no code with a solver."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..physics import (
+    active_flows,
+    battery_headroom_kvar,
+    power_bounds,
+    solar_headroom_kvar,
+    stored_rate_kw,
+)
+from ..power_factor import power_factor, violates
+from ..problem import InfeasibleError, Plan, PlanError
+from ..series import Floats, iso_time
+from .terms import holds_limit
+
+# In kW, kvar and kWh.
+TOLERANCE = 1e-6
+
+
+def check_plan(plan: Plan) -> None:
+    """Raise PlanError if the site could not, or may not, follow this plan."""
+    problem, run = plan.problem, plan.run
+    shape = problem.hours.shape
+    series = (plan.stored_kwh, *vars(run).values())
+    if any(values.shape != shape for values in series) or len(plan.cost_to_go) != shape[0]:
+        raise PlanError("the plan does not cover its horizon")
+    if not np.isfinite(series).all():
+        raise PlanError("the plan holds a value that is not a number")
+    for fault, excess in _excesses(plan).items():
+        if excess.max() > TOLERANCE:
+            when = iso_time(problem.edges_s[(excess > TOLERANCE).argmax()])
+            raise PlanError(f"the plan {fault} at {when}")
+    if holds_limit(problem.site):
+        limit = problem.site.power_factor.limit
+        below = violates(power_factor(run.grid_kw, run.grid_kvar), limit)
+        if below.any():
+            when = iso_time(problem.edges_s[below.argmax()])
+            raise InfeasibleError(f"a power factor of {limit:g} cannot be held at {when}")
+
+
+def _excesses(plan: Plan) -> dict[str, Floats]:
+    """Return, for each rule, how far each step breaks it."""
+    problem, run, after_kwh = plan.problem, plan.run, plan.stored_kwh
+    site, now, battery = problem.site, problem.conditions, problem.site.battery
+    low, high = power_bounds(site, now)
+    before_kwh = np.append(problem.stored_kwh, after_kwh[:-1])
+    size_kw = np.abs(run.battery_kw)
+    flows = (run.curtailed_kw, run.grid_kw, run.converter_kw)
+    return {
+        "exceeds the battery's power": np.maximum(low - run.battery_kw, run.battery_kw - high),
+        "runs below the minimum power": np.minimum(size_kw, battery.min_power_kw - size_kw),
+        "does not conserve stored energy": np.abs(
+            after_kwh - before_kwh - stored_rate_kw(battery, run.battery_kw) * problem.hours
+        ),
+        "discharges below the floor": np.minimum(before_kwh, battery.floor_kwh) - after_kwh,
+        "charges above the ceiling": after_kwh - np.maximum(before_kwh, battery.ceiling_kwh),
+        "does not balance active power": np.abs(
+            np.subtract(flows, active_flows(site, now, run.battery_kw))
+        ).max(axis=0),
+        "does not balance reactive power": np.abs(
+            run.grid_kvar - now.load_kvar - run.battery_kvar - run.solar_kvar
+        ),
+        "overloads the battery's converter": np.abs(run.battery_kvar)
+        - battery_headroom_kvar(battery, run.converter_kw),
+        "overloads the PV inverter": np.abs(run.solar_kvar) - solar_headroom_kvar(site, now),
+    }

@@ -1,0 +1,192 @@
+"""Piecewise-linear costs, and the operation on them that a dynamic programme repeats.
+
+A convex curve has a few dozen segments, where plain Python beats numpy's cost per call.
+"""
+
+from __future__ import annotations
+
+from array import array
+from bisect import bisect_left
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+
+from ..series import Floats, Ints
+
+# Slopes are rounded so that equal prices give equal slopes, whatever the order of arithmetic.
+SLOPE_DECIMALS = 10
+# Points closer than this are one point.
+_SLIVER = 1e-11
+
+
+class Curve(NamedTuple):
+    """A continuous function, known up to a constant, as segments from `start` to the right."""
+
+    start: float
+    widths: array[float]
+    slopes: array[float]
+    convex: bool
+
+    @classmethod
+    def from_segments(cls, start: float, widths: Floats, slopes: Floats) -> Curve:
+        """Build from segments, dropping the empty ones and joining those in line."""
+        real = widths > 0
+        widths, slopes = widths[real], slopes[real]
+        turns = slopes[1:] - slopes[:-1]
+        if not turns.all():
+            first = np.concatenate([[True], turns != 0]).nonzero()[0]
+            widths, slopes = np.add.reduceat(widths, first), slopes[first]
+        convex = not (turns < 0).any()
+        return cls(start, array("d", widths.tobytes()), array("d", slopes.tobytes()), convex)
+
+    @classmethod
+    def from_points(cls, x: Floats, y: Floats) -> Curve:
+        """Build from points in rising order."""
+        widths = x[1:] - x[:-1]
+        slopes = (y[1:] - y[:-1]) / np.maximum(widths, 1e-300)
+        return cls.from_segments(float(x[0]), widths, slopes.round(SLOPE_DECIMALS))
+
+    def points(self) -> tuple[Floats, Floats]:
+        """Return the corners, with the first at height 0."""
+        widths = np.frombuffer(self.widths)
+        corners = np.zeros((2, len(widths) + 1))
+        corners[0, 0] = self.start
+        corners[0, 1:] = widths
+        corners[1, 1:] = widths * np.frombuffer(self.slopes)
+        x, y = corners.cumsum(axis=1)
+        return x, y
+
+    def edges(self) -> list[float]:
+        """Return where the segments begin and end."""
+        return list(accumulate(self.widths, initial=self.start))
+
+
+def cut(curve: Curve, low: float, high: float) -> Curve:
+    """Return the part of a curve that lies between two points."""
+    x, _ = curve.points()
+    x = np.minimum(np.maximum(x, low), high)
+    return Curve.from_segments(float(x[0]), x[1:] - x[:-1], np.frombuffer(curve.slopes))
+
+
+def join(left: Curve, right: Curve) -> Curve:
+    """Return one curve continued by another."""
+    widths, slopes = left.widths + right.widths, left.slopes + right.slopes
+    return Curve.from_segments(left.start, np.frombuffer(widths), np.frombuffer(slopes))
+
+
+def charge_shortfall(curve: Curve, target: float, price: float) -> Curve:
+    """Add a price on each unit short of a target."""
+    below = cut(curve, curve.start, target)
+    dearer = below._replace(slopes=array("d", (slope - price for slope in below.slopes)))
+    return join(dearer, cut(curve, target, np.inf))
+
+
+def convolve(step: Curve, rest: Curve, low: float, high: float) -> Curve:
+    """Return s -> the least step(u) + rest(s - u), from `low` to `high`, which it must span."""
+    if step.convex and rest.convex:
+        return _merge_slopes(step, rest, low, high)
+    if high - low < _SLIVER:
+        return Curve(low, array("d"), array("d"), True)
+    return _lower_envelope(*_touching_segments(step, rest), low, high)
+
+
+def _merge_slopes(step: Curve, rest: Curve, low: float, high: float) -> Curve:
+    """Convolve convex curves: sort their segments by slope, then trim both ends."""
+    widths, slopes = rest.widths[:], rest.slopes[:]
+    for width, slope in zip(step.widths, step.slopes, strict=True):
+        at = bisect_left(slopes, slope)
+        if at < len(slopes) and slopes[at] == slope:
+            widths[at] += width
+        else:
+            widths.insert(at, width)
+            slopes.insert(at, slope)
+    start = step.start + rest.start
+    for end, extra in ((0, low - start), (-1, start + sum(widths) - high)):
+        while widths and widths[end] <= extra + _SLIVER:
+            extra -= widths.pop(end)
+            slopes.pop(end)
+        if widths:
+            widths[end] -= extra
+    return Curve(low, widths, slopes, True)
+
+
+def _touching_segments(step: Curve, rest: Curve) -> tuple[Floats, Floats, Floats, Floats]:
+    """Return the start, end, starting height and slope of all segments that may be lowest.
+
+    At a minimum, one curve rests on a corner whose two slopes bracket the other curve's slope.
+    """
+    (step_x, step_y), (rest_x, rest_y) = step.points(), rest.points()
+    step_slopes = np.concatenate([[-np.inf], step.slopes, [np.inf]])
+    rest_slopes = np.concatenate([[-np.inf], rest.slopes, [np.inf]])
+    flatter = step_slopes[:, None] <= rest_slopes
+    corner, along_rest = (flatter[:-1, 1:-1] > flatter[1:, 1:-1]).nonzero()
+    along_step, rest_corner = (flatter[1:-1, 1:] > flatter[1:-1, :-1]).nonzero()
+    i, j = np.concatenate([corner, along_step]), np.concatenate([along_rest, rest_corner])
+    on_step = np.arange(len(i)) >= len(corner)
+    return (
+        step_x[i] + rest_x[j],
+        step_x[i + on_step] + rest_x[j + ~on_step],
+        step_y[i] + rest_y[j],
+        np.concatenate([rest_slopes[along_rest + 1], step_slopes[along_step + 1]]),
+    )
+
+
+def _lower_envelope(
+    starts: Floats, ends: Floats, heights: Floats, slopes: Floats, low: float, high: float
+) -> Curve:
+    """Return the lowest of some segments. Between two of their ends, it is concave."""
+    spans = np.minimum(np.maximum(np.array([starts, ends]), low), high)
+    grid = spans.ravel()
+    noise = 1e-14 * float(np.abs(heights).max()) + 1e-13
+    for _ in range(8):
+        grid = np.sort(grid)
+        grid = grid[np.concatenate([[True], grid[1:] - grid[:-1] > _SLIVER])]
+        widths = grid[1:] - grid[:-1]
+        # One row for each segment in each cell of the grid that it crosses.
+        first, stop = grid.searchsorted(spans, side="right") - 1
+        counts = stop - first
+        segment = np.arange(len(counts)).repeat(counts)
+        cell = np.arange(len(segment)) + (stop - counts.cumsum())[segment]
+        slope = slopes[segment]
+        at_left = heights[segment] + slope * (grid[cell] - starts[segment])
+        left, left_slope = _lowest(cell, at_left, slope, len(widths))
+        right, right_slope = _lowest(cell, at_left + slope * widths[cell], slope, len(widths))
+
+        bend, lead = left_slope - right_slope, right - right_slope * widths - left
+        crossing = np.where(lead > noise, widths, 0.0)
+        crosses = (lead > noise) & (lead < bend * widths - noise)
+        np.divide(lead, bend, out=crossing, where=crosses)
+        # A third segment may pass under the crossing of the two that are lowest at the ends.
+        under = at_left + slope * crossing[cell] < (left + left_slope * crossing - 4 * noise)[cell]
+        missed = cell[under & crosses[cell]]
+        if not len(missed):
+            break
+        grid = np.concatenate([grid, grid[missed] + crossing[missed]])
+    return Curve.from_segments(
+        low,
+        np.array([crossing, widths - crossing]).T.ravel(),
+        np.array([left_slope, right_slope]).T.ravel(),
+    )
+
+
+def _lowest(cell: Ints, height: Floats, slope: Floats, cells: int) -> tuple[Floats, Floats]:
+    """Return each cell's least height, and the slope of a segment that has it."""
+    least, its_slope = np.full(cells, np.inf), np.empty(cells)
+    np.minimum.at(least, cell, height)
+    lowest = height == least[cell]
+    its_slope[cell[lowest]] = slope[lowest]
+    return least, its_slope
+
+
+def simplify(curve: Curve, tolerance: float) -> Curve:
+    """Drop up to half the corners: those that stand less than `tolerance` off a straight line."""
+    widths, slopes = np.array(curve.widths), np.array(curve.slopes)
+    pairs = widths[1:] + widths[:-1]
+    offset = np.abs(slopes[1:] - slopes[:-1]) * widths[1:] * widths[:-1] / pairs
+    # Never two neighbours at once, as their errors would compound.
+    around = np.concatenate([[np.inf], offset, [np.inf]])
+    drop = ((offset < tolerance) & (offset <= around[:-2]) & (offset < around[2:])).nonzero()[0]
+    slopes[drop] += (slopes[drop + 1] - slopes[drop]) * widths[drop + 1] / pairs[drop]
+    widths[drop], widths[drop + 1] = pairs[drop], 0.0
+    return Curve.from_segments(curve.start, widths, slopes)

@@ -1,0 +1,128 @@
+"""The dynamic programme: a backward pass values stored energy, and a forward pass spends it."""
+
+from __future__ import annotations
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
+from typing import overload
+
+import numpy as np
+
+from ..physics import stored_rate_kw
+from ..problem import CostToGo, Problem
+from ..series import Floats
+from .curves import SLOPE_DECIMALS, Curve, charge_shortfall, convolve, cut, join, simplify
+from .deadline import Deadline
+from .terms import forced_start_kw, goal_price, targets_kwh, typical_price
+
+# Curves with more segments are simplified, by up to this share of a full step's cost.
+_MANY_SEGMENTS = 96
+_SIMPLIFY_ERROR = 1e-5
+
+
+class CostsToGo(Sequence[CostToGo]):
+    """The backward pass's curves. Most plans are asked for only one, so each is built on demand."""
+
+    def __init__(self, curves: list[Curve]) -> None:
+        self._curves = curves
+
+    def __len__(self) -> int:
+        return len(self._curves)
+
+    @overload
+    def __getitem__(self, index: int) -> CostToGo: ...
+    @overload
+    def __getitem__(self, index: slice) -> CostsToGo: ...
+    def __getitem__(self, index: int | slice) -> CostToGo | CostsToGo:
+        if isinstance(index, slice):
+            return CostsToGo(self._curves[index])
+        stored_kwh, cost = self._curves[index].points()
+        return CostToGo(stored_kwh, cost - cost.min())
+
+
+def backward(problem: Problem, steps: list[Curve], deadline: Deadline) -> list[Curve]:
+    """Return the cost to go after each step, as a curve in the stored energy."""
+    battery = problem.site.battery
+    floor, ceiling = battery.floor_kwh, battery.ceiling_kwh
+    low, high = min(floor, problem.stored_kwh), max(ceiling, problem.stored_kwh)
+    targets = targets_kwh(problem).tolist()
+    shortfall_price = goal_price(problem) if max(targets) > low else 0.0
+    step_kwh = battery.rating_kva * float(problem.hours.mean())
+    tolerance = _SIMPLIFY_ERROR * typical_price(problem) * step_kwh
+
+    end_slope = np.array([-problem.end_value]).round(SLOPE_DECIMALS)
+    rest = Curve.from_segments(low, np.array([high - low]), end_slope)
+    curves = []
+    for step, target in zip(reversed(steps), reversed(targets), strict=True):
+        deadline.check()
+        if target > low:
+            rest = charge_shortfall(rest, target, shortfall_price)
+        curves.append(rest)
+        # Out of range only the way back is open, and a battery within range stays there.
+        if low < floor:
+            below = convolve(cut(step, -np.inf, 0), cut(rest, low, floor - step.start), low, floor)
+            rest = join(below, convolve(step, cut(rest, floor, high), floor, high))
+        elif high > ceiling:
+            above = convolve(cut(step, 0, np.inf), rest, ceiling, high)
+            rest = join(convolve(step, cut(rest, low, ceiling), low, ceiling), above)
+        else:
+            rest = convolve(step, rest, low, high)
+        if len(rest.widths) > _MANY_SEGMENTS:
+            rest = simplify(rest, tolerance * (len(rest.widths) / _MANY_SEGMENTS) ** 2)
+    return curves[::-1]
+
+
+def forward(problem: Problem, steps: list[Curve], rests: list[Curve], deadline: Deadline) -> Floats:
+    """Return the energy that each step draws from the cells.
+
+    Of equally good amounts it takes the nearest to self-consumption: a kWh stored or used now is
+    surer than the forecast of a later chance.
+    """
+    battery, now, hours = problem.site.battery, problem.conditions, problem.hours
+    floor, ceiling = battery.floor_kwh, battery.ceiling_kwh
+    forced_kw = np.array(forced_start_kw(problem))
+    drawn: list[float] = (-stored_rate_kw(battery, forced_kw) * hours[: len(forced_kw)]).tolist()
+    preferred = (-stored_rate_kw(battery, now.pv_kw - now.load_kw) * hours).tolist()
+    least_rates = -stored_rate_kw(battery, np.array([1, -1]) * battery.min_power_kw)
+    stored_kwh, tie = problem.stored_kwh - sum(drawn), 1e-10 * typical_price(problem)
+    for index in range(len(drawn), len(steps)):
+        step, rest = steps[index], rests[index]
+        low = stored_kwh - ceiling if stored_kwh < ceiling else 0.0
+        high = stored_kwh - floor if stored_kwh > floor else 0.0
+        if step.convex and rest.convex:
+            amount = min(max(_convex_draw(step, rest, stored_kwh, preferred[index]), low), high)
+        else:
+            deadline.check()
+            options, costs = _options(step, rest, stored_kwh, preferred[index], low, high)
+            if battery.min_power_kw:
+                charge_kwh, discharge_kwh = least_rates * hours[index]
+                too_little = (options > charge_kwh + 1e-10) & (options < discharge_kwh - 1e-10)
+                costs[too_little & (np.abs(options) > 1e-10)] = np.inf
+            tied = options[costs <= costs.min() + tie]
+            amount = float(tied[np.abs(tied - preferred[index]).argmin()])
+        drawn.append(amount)
+        stored_kwh -= amount
+    return np.array(drawn)
+
+
+def _convex_draw(step: Curve, rest: Curve, stored_kwh: float, preferred_kwh: float) -> float:
+    """Draw along the step's segments for as long as that earns more than the energy is worth."""
+    levels, drawn = rest.edges(), step.start
+    for width, slope in zip(step.widths, step.slopes, strict=True):
+        least = stored_kwh - levels[bisect_right(rest.slopes, slope)]
+        most = stored_kwh - levels[bisect_left(rest.slopes, slope)]
+        wanted = min(max(preferred_kwh, least), most)
+        if wanted < drawn + width:
+            return max(wanted, drawn)
+        drawn += width
+    return drawn
+
+
+def _options(
+    step: Curve, rest: Curve, stored_kwh: float, preferred_kwh: float, low: float, high: float
+) -> tuple[Floats, Floats]:
+    """Return every draw at which the total cost has a corner, and that cost."""
+    (drawn, cost), (levels, to_go) = step.points(), rest.points()
+    options = np.concatenate([drawn, stored_kwh - levels, [preferred_kwh, 0.0]])
+    options = np.minimum(np.maximum(options, max(low, drawn[0])), min(high, drawn[-1]))
+    return options, np.interp(options, drawn, cost) + np.interp(stored_kwh - options, levels, to_go)

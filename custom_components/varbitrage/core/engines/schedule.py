@@ -1,0 +1,81 @@
+"""From the energy that a solver draws in each step to a calm, checked plan."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..physics import Operation, operate, power_bounds, power_for_rate, stored_rate_kw
+from ..problem import CostToGo, Plan, Problem, Terms
+from ..series import Floats
+from .check import check_plan
+from .stepcost import StepCost
+from .steps import Steps
+from .terms import forced_start_kw, targets_kwh
+from .windows import Windows, is_windowed
+
+_ROUNDING = 1e-9
+
+
+def level(problem: Problem, steps: Steps, drawn_kwh: Floats) -> Floats:
+    """Spread trade with the grid evenly over consecutive steps in which it costs the same.
+
+    The battery moves one way throughout such a run, so it stays within its range.
+    """
+    battery, now = problem.site.battery, problem.conditions
+    own_use_kwh = -stored_rate_kw(battery, now.pv_kw - now.load_kw) * problem.hours
+    # Levelling must not delay a goal or the reserve's refill, nor touch a forced step.
+    after_kwh = problem.stored_kwh - drawn_kwh.cumsum()
+    targets = targets_kwh(problem)
+    closes_run = targets > np.minimum(after_kwh + drawn_kwh, battery.floor_kwh)
+    closes_run[: len(forced_start_kw(problem))] = True
+    drawn_kwh = drawn_kwh.copy()
+    for beyond_kwh in (np.minimum(own_use_kwh, 0) - 1e-7, np.maximum(own_use_kwh, 0) + 1e-7):
+        into_kwh = drawn_kwh[steps.step] - steps.start_kwh
+        trade_kwh = beyond_kwh[steps.step] - steps.start_kwh
+        on_segment = (into_kwh > -_ROUNDING) & (into_kwh < steps.width_kwh + _ROUNDING)
+        chosen = (on_segment & (trade_kwh >= 0) & (trade_kwh < steps.width_kwh)).nonzero()[0]
+        step, slope, width_kwh = steps.step[chosen], steps.slope[chosen], steps.width_kwh[chosen]
+        begins = np.ones(len(step), dtype=bool)
+        begins[1:] = (step[1:] > step[:-1] + 1) | (slope[1:] != slope[:-1]) | closes_run[step[:-1]]
+        run = begins.cumsum() - 1
+        share = np.bincount(run, into_kwh[chosen]) / np.bincount(run, width_kwh)
+        drawn_kwh[step] = steps.start_kwh[chosen] + share[run] * width_kwh
+    return drawn_kwh
+
+
+def powers_kw(problem: Problem, drawn_kwh: Floats) -> Floats:
+    """Return the battery's power in each step, rid of a solver's rounding."""
+    battery = problem.site.battery
+    battery_kw = power_for_rate(battery, -drawn_kwh / problem.hours)
+    size_kw = np.maximum(np.abs(battery_kw), battery.min_power_kw)
+    moves = np.abs(battery_kw) > max(battery.min_power_kw / 2, _ROUNDING)
+    low, high = power_bounds(problem.site, problem.conditions)
+    return np.where(moves, np.minimum(np.maximum(np.copysign(size_kw, battery_kw), low), high), 0.0)
+
+
+def stored_path_kwh(problem: Problem, battery_kw: Floats) -> Floats:
+    """Return the stored energy at the end of each step."""
+    change_kwh = stored_rate_kw(problem.site.battery, battery_kw) * problem.hours
+    return np.asarray(problem.stored_kwh + change_kwh.cumsum())
+
+
+def operation(problem: Problem, terms: Terms, battery_kw: Floats) -> Operation:
+    """Return the flows for these powers, with the least Q that gives the lowest bill."""
+    site, now = problem.site, problem.conditions
+    if is_windowed(site):
+        total_kvar = Windows(problem).allocate(battery_kw).total_kvar
+    else:
+        total_kvar = StepCost(site, now, terms).total_kvar(battery_kw[:, None])[:, 0]
+    return operate(site, now, battery_kw, total_kvar)
+
+
+def checked_plan(
+    problem: Problem, terms: Terms, cost_to_go: Sequence[CostToGo], battery_kw: Floats
+) -> Plan:
+    """Return the plan with these powers, once it has passed the physics check."""
+    run = operation(problem, terms, battery_kw)
+    plan = Plan(problem, run, stored_path_kwh(problem, battery_kw), cost_to_go, terms)
+    check_plan(plan)
+    return plan
