@@ -158,7 +158,7 @@ def _in_order(time_s: Floats, conditions: Conditions, table: Table, zoned: bool)
         found = quoted(table.cells["time"][second])
         detail = f"{found} repeats line {table.lines[first]} with other values; {fix}"
         raise CellError(int(second), detail)
-    return rows[np.append(True, ~repeats)]
+    return np.asarray(rows[np.append(True, ~repeats)])
 
 
 def _row_ends(start_s: Floats, rows: Ints) -> Floats:

@@ -11,6 +11,7 @@ from pathlib import Path
 import re
 from sys import intern
 
+from .numbers import CURRENCY
 from .text import FileError, quoted
 
 SEPARATORS = ",;\t| "
@@ -20,7 +21,8 @@ _FOOTER = re.compile(
     r"|source|notes?)\b|\(?\d+ (rows|records)|[-=_ ]+$",
     re.IGNORECASE,
 )
-_RULE = re.compile(r"[-=:+_]+")
+# A rule under the header, or a row of units that agree with the columns' names.
+_CAPTION = re.compile(rf"[-=:+_]+|[(\[]?(W|var|{CURRENCY})[)\]]?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,7 @@ def read_table(path: Path, text: str, columns: Mapping[str, bool]) -> Table:
         if len(row) <= last_place or any(row[len(header) :]):
             hint = "; put decimal commas in quotes" if len(row) > len(header) else ""
             found = quoted(separator.join(row))
-            detail = f"{len(row)} values where the header has {len(header)}, in {found}{hint}"
+            detail = f"expected {len(header)} values, found {len(row)} in {found}{hint}"
             raise FileError(path, detail, line)
         table.lines.append(line)
         for name, place in places.items():
@@ -63,7 +65,7 @@ def _lines(text: str) -> Iterator[str]:
 
 
 def _rows(path: Path, text: str, separator: str, after: int) -> Iterator[tuple[int, list[str]]]:
-    lines = islice(_lines(text), after, None)
+    lines: Iterator[str] = islice(_lines(text), after, None)
     if separator == " ":
         lines = (line.strip() for line in lines)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
@@ -94,7 +96,7 @@ def _is_decoration(row: list[str], key: str, header: list[str]) -> bool:
     return (
         row[0].startswith(("#", "//"))
         or bool(_FOOTER.match(key or next(filter(None, row))))
-        or all(_RULE.fullmatch(cell) for cell in row if cell)
+        or all(_CAPTION.fullmatch(cell) for cell in row if cell)
         or [_plain(cell) for cell in row if cell] == [_plain(name) for name in header if name]
     )
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import codecs
 from pathlib import Path
+import re
+from unicodedata import normalize
 
 MEGABYTE = 1_000_000
 
@@ -23,7 +25,7 @@ _SIGNATURES = {
     b"{\\rtf": "rich text",
 }
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060\x1a"
-_SPACES = "\u00a0\u2009\u202f\u3000"
+_LOOKALIKES = re.compile("[\u00a0\u2000-\u200a\u202f\u3000\uff01-\uff5e]+")
 
 
 class FileError(ValueError):
@@ -56,9 +58,10 @@ def read_text(path: Path, limit_bytes: int) -> str:
     text = _decode(path, data).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     for character in _INVISIBLE:
         text = text.replace(character, "")
-    for character in _SPACES:
-        text = text.replace(character, " ")
-    text = text.rstrip("\0")
+    # Typographic spaces and full-width digits become plain ones.
+    text = _LOOKALIKES.sub(lambda match: normalize("NFKC", match.group()), text).rstrip("\0")
+    if "```" in text:
+        text = re.sub(r"(?m)^```\w*$", "", text)
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise FileError(path, "holds binary data; save it as plain text in UTF-8", line)

@@ -130,7 +130,7 @@ def _read_offset(match: re.Match[str]) -> tzinfo | None:
 
 
 def place_in_zone(times: Sequence[datetime], zone: tzinfo) -> list[datetime]:
-    """Give wall-clock times their offset. The hour that a clock change repeats goes by row order."""
+    """Give wall-clock times their offset. An hour that the clocks repeat goes by row order."""
     placed = list(times)
     rows = range(len(times))
     newest_first = times[0].replace(tzinfo=None) > times[-1].replace(tzinfo=None)
