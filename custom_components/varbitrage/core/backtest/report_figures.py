@@ -1,0 +1,134 @@
+"""A backtest's comparison, as the command line, the report and the action all give it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from ..files.home import Home
+from ..metrics import saving_rate
+from ..physics import Conditions
+from ..series import DAY_S, HOUR_S, Floats
+from ..site import Site
+from ..tariff import running_rate
+from .result import BacktestResult, Run
+
+RUN_LABELS = {
+    "no_battery": "No battery",
+    "self_consumption": "Self-consumption",
+    "controller": "Varbitrage",
+    "perfect": "Perfect foresight",
+}
+LONGEST_WARMUP_DAYS = 28
+_QUANTITIES = {"load_kw": "Load, kW", "pv_kw": "PV, kW", "load_kvar": "Q, kvar", "buy": "Price"}
+
+Rows = list[list[str]]
+
+
+def default_warmup_days(home: Home) -> int:
+    """Return half of the home's whole days, and no more than four weeks."""
+    days = (home.end_s[-1] - home.start_s[0] + HOUR_S) / DAY_S
+    return min(int(days // 2), LONGEST_WARMUP_DAYS)
+
+
+def row_hours(result: BacktestResult) -> Floats:
+    """Return the length of each scored row."""
+    return np.asarray((result.end_s - result.start_s) / HOUR_S)
+
+
+def row_savings(result: BacktestResult, run: Run) -> Floats:
+    """Return what a run saves in each row."""
+    return saving_rate(result.site, result.conditions, run.operation) * row_hours(result)
+
+
+def comparison(result: BacktestResult) -> dict[str, dict[str, Any]]:
+    """Return each run's figures. `cost` is the energy bill with wear, which `saving` compares."""
+    return {name: _figures(result, getattr(result, name)) for name in RUN_LABELS}
+
+
+def _figures(result: BacktestResult, run: Run) -> dict[str, Any]:
+    flows, hours = run.operation, row_hours(result)
+    rate = running_rate(
+        result.site, result.conditions, flows.grid_kw, flows.battery_kw, flows.battery_kvar
+    )
+    return {
+        "cost": float(rate @ hours),
+        "share": result.share(run),
+        **asdict(run.metrics),
+        "import_kwh": float(np.maximum(flows.grid_kw, 0.0) @ hours),
+        "export_kwh": float(np.maximum(-flows.grid_kw, 0.0) @ hours),
+        "discharged_kwh": float(np.maximum(-flows.battery_kw, 0.0) @ hours),
+    }
+
+
+def fixed(value: float, digits: int) -> str:
+    """Return a number for a table, never as -0."""
+    return f"{round(value, digits) + 0.0:.{digits}f}"
+
+
+@dataclass(frozen=True)
+class Line:
+    """A figure's row in a table, and the homes for which it means anything."""
+
+    key: str
+    label: str
+    digits: int
+    shown: Callable[[Site, Conditions], object] = lambda *_: True
+
+
+def _has_reactive(_: Site, rows: Conditions) -> bool:
+    return bool(rows.load_kvar.any())
+
+
+LINES = (
+    Line("cost", "Energy bill with wear", 2),
+    Line("saving", "Saving", 2),
+    Line("share", "Share of perfect, %", 1),
+    Line("peak_charge", "Peak charge", 2, lambda site, _: site.grid.peak_charge),
+    Line("reactive_charge", "Reactive charge", 2, _has_reactive),
+    Line("import_kwh", "Imported, kWh", 1),
+    Line("export_kwh", "Exported, kWh", 1),
+    Line("discharged_kwh", "Discharged, kWh", 1),
+    Line("excess_kvarh", "Excess reactive, kvarh", 2, _has_reactive),
+    Line("pf_violations", "PF violations", 0, _has_reactive),
+    Line("pf_mean", "Mean PF", 3, _has_reactive),
+    Line("pf_min", "Minimum PF", 3, _has_reactive),
+    Line("cuf", "Converter usage", 3),
+)
+
+
+def comparison_rows(result: BacktestResult) -> Rows:
+    """Return the comparison as a table with a heading row, less what does not apply."""
+
+    def cell(line: Line, value: float | None) -> str:
+        scale = 100 if line.key == "share" else 1
+        return "-" if value is None else fixed(value * scale, line.digits)
+
+    runs = comparison(result).values()
+    lines = (line for line in LINES if line.shown(result.site, result.conditions))
+    rows = [[line.label, *(cell(line, run[line.key]) for run in runs)] for line in lines]
+    return [["", *RUN_LABELS.values()], *rows]
+
+
+def forecast_rows(result: BacktestResult) -> Rows:
+    """Return the forecasts' errors as a table; empty if none could be scored."""
+    rows = [
+        [_QUANTITIES.get(e.quantity, e.quantity), fixed(e.mae, 4), fixed(e.yesterday_mae, 4)]
+        for e in result.forecast_errors
+    ]
+    return [["Mean absolute error", "Forecast", "Same time yesterday"], *rows] if rows else []
+
+
+def describe_period(result: BacktestResult) -> str:
+    """Return one sentence on what was scored."""
+    local_s = result.clock.local_s(result.start_s[[0, -1]])
+    first, last = local_s.astype(np.int64).astype("datetime64[s]").astype("datetime64[D]")
+    days = row_hours(result).sum() / 24
+    fallbacks = f" {result.fallbacks} fell back to the penalty." if result.fallbacks else ""
+    return (
+        f"{first} to {last}: {days:.1f} days scored, {result.tracking} tracking, "
+        f"{result.plans} plans.{fallbacks}"
+    )

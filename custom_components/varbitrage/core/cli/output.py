@@ -1,0 +1,130 @@
+"""A schedule as JSON data and as tables."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from ..backtest import Run
+from ..backtest.report_figures import LINES, Rows, fixed
+from ..files.home import Home
+from ..metrics import Metrics, measure
+from ..physics import idle
+from ..power_factor import power_factor
+from ..series import Bools, Floats
+from ..site import Site
+from ..tariff import Totals
+
+JSON_VERSION = 1
+# Solvers hold a bound only to their tolerance.
+_LIMIT_TOLERANCE_KW = 1e-4
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """One run over a home's rows."""
+
+    home: Home
+    site: Site
+    run: Run
+    totals: Totals | None = None
+
+    @property
+    def over_limit(self) -> Bools:
+        """Where the import or the export limit is not held."""
+        grid, grid_kw = self.site.grid, self.run.operation.grid_kw
+        beyond_kw = np.maximum(grid_kw - grid.import_limit_kw, -grid_kw - grid.export_limit_kw)
+        return np.asarray(beyond_kw > _LIMIT_TOLERANCE_KW)
+
+    @property
+    def columns(self) -> dict[str, Floats]:
+        """Each step's figures, under their JSON keys."""
+        flows = self.run.operation
+        return {
+            "p_w": flows.battery_kw * 1000,
+            "q_var": flows.battery_kvar * 1000,
+            "soc": self.run.stored_kwh * self.site.battery.soc_per_kwh,
+            "grid_w": flows.grid_kw * 1000,
+            "grid_var": flows.grid_kvar * 1000,
+            "pv_q_var": flows.solar_kvar * 1000,
+            "curtailed_w": flows.curtailed_kw * 1000,
+        }
+
+
+def schedule_json(schedule: Schedule | None, solve_seconds: float) -> dict[str, Any]:
+    """Return the keys that every command has. With no schedule, the problem was infeasible."""
+    data: dict[str, Any] = {
+        "version": JSON_VERSION,
+        "status": "optimal" if schedule else "infeasible",
+        "solve_seconds": solve_seconds,
+    }
+    if schedule is None:
+        nothing = dict.fromkeys([*(spec.name for spec in fields(Metrics)), "grid_limit_exceeded"])
+        return data | nothing | {"steps": []}
+    columns = {
+        "time": schedule.home.iso_times(schedule.home.start_s),
+        **{key: (values.round(9) + 0.0).tolist() for key, values in schedule.columns.items()},
+        "grid_limit_exceeded": schedule.over_limit.tolist(),
+    }
+    steps = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    exceeded = bool(schedule.over_limit.any())
+    return data | asdict(schedule.run.metrics) | {"grid_limit_exceeded": exceeded, "steps": steps}
+
+
+def step_rows(schedule: Schedule) -> Rows:
+    """Return a row per step. Columns that are zero throughout are left out."""
+    now, flows, figures = schedule.home.conditions, schedule.run.operation, schedule.columns
+    always = ("Buy", "Load W", "Battery W", "SoC %", "Grid W")
+    columns = {
+        "Buy": (now.buy, 4),
+        "Sell": (now.sell * (now.sell != now.buy).any(), 4),
+        "Load W": (now.load_kw * 1000, 0),
+        "PV W": (now.pv_kw * 1000, 0),
+        "Battery W": (figures["p_w"], 0),
+        "Battery var": (figures["q_var"], 0),
+        "PV var": (figures["pv_q_var"], 0),
+        "Curtailed W": (figures["curtailed_w"], 0),
+        "SoC %": (figures["soc"], 1),
+        "Grid W": (figures["grid_w"], 0),
+        "PF": (power_factor(flows.grid_kw, flows.grid_kvar) * now.load_kvar.any(), 3),
+    }
+    times = schedule.home.iso_times(schedule.home.start_s)
+    cells = [["Time", *(f"{time[:10]} {time[11:16]}" for time in times)]] + [
+        [title, *(fixed(value, digits) for value in values.tolist())]
+        for title, (values, digits) in columns.items()
+        if title in always or values.any()
+    ]
+    return [list(row) for row in zip(*cells, strict=True)]
+
+
+def summary_rows(schedule: Schedule) -> Rows:
+    """Return the paper's indices and the other charges, beside those with no battery."""
+    home, site = schedule.home, schedule.site
+    flows = idle(site, home.conditions)
+    without = measure(
+        site, home.clock, home.start_s, home.end_s, home.conditions, flows, schedule.totals
+    )
+    runs = [asdict(without), asdict(schedule.run.metrics)]
+    lines = (line for line in LINES if line.key in runs[0] and line.shown(site, home.conditions))
+    rows = [[x.label, *(fixed(run[x.key], x.digits and 4) for run in runs)] for x in lines]
+    return [["", "No battery", "Plan"], *rows]
+
+
+def limit_warning(schedule: Schedule) -> str:
+    """Return a sentence if a grid limit is not held."""
+    count = np.count_nonzero(schedule.over_limit)
+    return f"Steps in which a grid limit is not held: {count}." if count else ""
+
+
+def render(*parts: Rows | str) -> str:
+    """Return sentences and aligned tables with blank lines between them."""
+    return "\n\n".join(part if isinstance(part, str) else _align(part) for part in parts if part)
+
+
+def _align(rows: Rows) -> str:
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    return "\n".join(
+        "  ".join([label.ljust(first), *map(str.rjust, cells, widths)]) for label, *cells in rows
+    )
