@@ -228,7 +228,7 @@ class _Combiner:
         else:
             powers, sizes = [sum(imports) - sum(map(abs, exports))], [sum(map(abs, sizes))]
         derive: Callable[[float, float], float] = _from_apparent if apparent else _from_power_factor
-        total = sum(map(derive, powers, sizes))
+        total = sum(map(derive, powers, sizes, strict=True))
         if not total <= self._site_kw:
             return None
         return -total if wiring.reactive_inverted else total

@@ -1,0 +1,130 @@
+"""A form with collapsed sections, read and shown as one flat mapping."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from homeassistant.config_entries import ConfigFlow, ConfigFlowResult, OptionsFlow
+from homeassistant.core import HomeAssistant
+from homeassistant.data_entry_flow import section
+from homeassistant.helpers import selector
+from homeassistant.helpers.translation import async_get_translations
+import probatio
+
+from ..const import DOMAIN
+from ..sources.errors import SourceError
+
+type Values = dict[str, Any]
+type Fields = Mapping[str, selector.Selector[Any]]
+
+SWITCH = selector.BooleanSelector()
+
+
+class FieldError(Exception):
+    """A refused field. `reason` is a key under the flow's `error` strings."""
+
+    def __init__(self, key: str, reason: str, **placeholders: str) -> None:
+        super().__init__(f"{key}: {reason}")
+        self.key = key
+        self.reason = reason
+        self.placeholders = placeholders
+
+
+def number(unit: str | None = None) -> selector.NumberSelector:
+    """Return a number box. It has no range, so that a refusal gets a translated reason."""
+    config = selector.NumberSelectorConfig(mode=selector.NumberSelectorMode.BOX, step="any")
+    if unit:
+        config["unit_of_measurement"] = unit
+    return selector.NumberSelector(config)
+
+
+def choice(name: str, options: Iterable[str], multiple: bool = False) -> selector.SelectSelector:
+    """Return a choice whose labels are the `selector` strings of that name."""
+    values = [str(option) for option in options]
+    modes = selector.SelectSelectorMode
+    mode = modes.LIST if len(values) == 2 else modes.DROPDOWN
+    return selector.SelectSelector(
+        {"options": values, "translation_key": name, "multiple": multiple, "mode": mode}
+    )
+
+
+async def async_explain(hass: HomeAssistant, error: SourceError) -> str:
+    """Return a source's own message, in the instance's language."""
+    strings = await async_get_translations(hass, hass.config.language, "exceptions", [DOMAIN])
+    text = strings.get(f"component.{DOMAIN}.exceptions.{error.reason}.message", error.reason)
+    return text.format(entity_id=error.entity_id, found=error.found)
+
+
+@dataclass(frozen=True)
+class Form:
+    """A step's fields. Keys are unique across its sections; an empty field takes its default."""
+
+    step_id: str
+    fields: Fields
+    sections: Mapping[str, Fields] = field(default_factory=dict)
+    required: tuple[str, ...] = ()
+    defaults: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def keys(self) -> list[str]:
+        """Every field."""
+        return [key for fields in (self.fields, *self.sections.values()) for key in fields]
+
+    def read(self, user_input: Mapping[str, Any], shown: Values) -> Values:
+        """Return the filled fields. A section that was not sent keeps what it showed."""
+        given = {key: user_input.get(key) for key in self.fields}
+        for name, fields in self.sections.items():
+            given |= {key: user_input.get(name, shown).get(key) for key in fields}
+        return {key: value for key, value in given.items() if value not in (None, "", [])}
+
+    async def async_show(
+        self, flow: ConfigFlow | OptionsFlow, values: Values, error: FieldError | None = None
+    ) -> ConfigFlowResult:
+        """Show the form, with the sections open that hold an error or an unusual value."""
+        values = {**self.defaults, **values}
+        schema: dict[Any, Any] = self._markers(self.fields, values)
+        errors: dict[str, str] = {}
+        label_path = ""
+        for name, fields in self.sections.items():
+            is_open = any((values.get(k) or None) != (self.defaults.get(k) or None) for k in fields)
+            if error and error.key in fields:
+                # The frontend draws no error inside a section: it goes above, and names the field.
+                errors[name], label_path, is_open = error.reason, f"sections.{name}.", True
+            inner = probatio.Schema(self._markers(fields, values))
+            schema[probatio.Optional(name)] = section(inner, {"collapsed": not is_open})
+        placeholders = {}
+        if error:
+            errors[error.key if error.key in self.keys else "base"] = error.reason
+            label = await self._async_label(flow, f"{label_path}data.{error.key}")
+            placeholders = {"field": label or error.key, **error.placeholders}
+        return flow.async_show_form(
+            step_id=self.step_id,
+            data_schema=probatio.Schema(schema),
+            errors=errors,
+            description_placeholders=placeholders,
+            last_step=isinstance(flow, OptionsFlow),
+        )
+
+    def _markers(self, fields: Fields, values: Values) -> dict[Any, Any]:
+        markers: dict[Any, Any] = {}
+        for key, kind in fields.items():
+            marker = probatio.Required if key in self.required else probatio.Optional
+            value = values.get(key)
+            single_choice = isinstance(kind, selector.SelectSelector) and isinstance(value, str)
+            if kind is SWITCH:
+                markers[probatio.Optional(key, default=bool(value))] = kind
+            elif single_choice:
+                markers[probatio.Required(key, default=str(value))] = kind
+            else:
+                # A suggestion, unlike a default, can be cleared.
+                hint = None if value is None else {"suggested_value": value}
+                markers[marker(key, description=hint)] = kind
+        return markers
+
+    async def _async_label(self, flow: ConfigFlow | OptionsFlow, path: str) -> str | None:
+        category = "options" if isinstance(flow, OptionsFlow) else "config"
+        hass = flow.hass
+        strings = await async_get_translations(hass, hass.config.language, category, [DOMAIN])
+        return strings.get(f"component.{DOMAIN}.{category}.step.{self.step_id}.{path}")

@@ -1,0 +1,68 @@
+"""What the flow understood, for the user to check before saving."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from homeassistant.core import HomeAssistant
+from homeassistant.util import dt as dt_util
+
+from ..core.readings import Reading
+from ..core.site import Site
+from ..sources.errors import SourceError
+from ..sources.meters import Meters
+from ..sources.prices import Preview, async_preview
+from ..sources.wiring import STANDBY_KW
+from .form import async_explain
+
+_NOTHING = "\N{EN DASH}"
+_WARNING = "\N{WARNING SIGN}\N{VARIATION SELECTOR-16}"
+
+
+async def async_summary(hass: HomeAssistant, data: Mapping[str, Any], site: Site) -> dict[str, str]:
+    """Return the placeholders of the last step."""
+    result = Meters(hass, data["meters"]).read(site)
+    faults = list(result.faults)
+    previews: Mapping[Any, Preview] = {}
+    try:
+        previews = await async_preview(hass, data["prices"])
+    except SourceError as error:
+        faults.append(error)
+    problems = [f"{_WARNING} {await async_explain(hass, fault)}" for fault in faults]
+    summary = {"problems": "\n\n".join(problems), **_meters(result.reading)}
+    for side in ("buy", "sell"):
+        summary |= _price(side, previews.get(side), hass.config.currency)
+    return summary
+
+
+def _meters(reading: Reading | None) -> dict[str, str]:
+    if reading is None:
+        return dict.fromkeys(("grid", "load", "pv", "battery", "soc", "reactive"), _NOTHING)
+    load_kw: float | None = reading.power_kw
+    if reading.at_grid:
+        load_kw = reading.power_kw + (reading.pv_kw or 0) - (reading.battery_kw or 0)
+        if reading.soc is not None and reading.battery_kw is None:
+            load_kw = None
+    warning = f" {_WARNING}" if load_kw is not None and load_kw < -STANDBY_KW else ""
+    return {
+        "grid": _amount(reading.power_kw if reading.at_grid else None, "kW"),
+        "load": _amount(load_kw, "kW") + warning,
+        "pv": _amount(reading.pv_kw, "kW"),
+        "battery": _amount(reading.battery_kw, "kW"),
+        "soc": _amount(reading.soc, "%", digits=0),
+        "reactive": _amount(reading.reactive_kvar, "kvar"),
+    }
+
+
+def _price(side: str, preview: Preview | None, currency: str) -> dict[str, str]:
+    until = preview and preview.known_until
+    return {
+        f"{side}_price": _amount(preview.price_now if preview else None, f"{currency}/kWh", 4),
+        f"{side}_source": (preview.source if preview else None) or _NOTHING,
+        f"{side}_until": f"{dt_util.as_local(until):%Y-%m-%d %H:%M}" if until else _NOTHING,
+    }
+
+
+def _amount(value: float | None, unit: str, digits: int = 2) -> str:
+    return _NOTHING if value is None else f"{value:z.{digits}f} {unit}"

@@ -1,0 +1,52 @@
+"""Keeps a config entry pointing at its entities when their ids change."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from homeassistant.config_entries import ConfigEntry
+from homeassistant.core import CALLBACK_TYPE, Event, HomeAssistant, callback
+from homeassistant.helpers import entity_registry as er
+from homeassistant.helpers.debounce import Debouncer
+
+from .const import LOGGER
+
+# Renaming a device renames its entities one by one, and a reloading entry would miss some.
+_SETTLE_S = 2
+
+
+@callback
+def async_follow_renames(hass: HomeAssistant, entry: ConfigEntry) -> CALLBACK_TYPE:
+    """Rewrite renamed entity ids in the entry's data, then reload it. Return the unsubscribe."""
+
+    @callback
+    def reload() -> None:
+        hass.config_entries.async_schedule_reload(entry.entry_id)
+
+    reloader = Debouncer(hass, LOGGER, cooldown=_SETTLE_S, immediate=False, function=reload)
+
+    @callback
+    def follow(event: Event[er.EventEntityRegistryUpdatedData]) -> None:
+        change = event.data
+        if change["action"] == "update" and "old_entity_id" in change:
+            data = _replaced(entry.data, change["old_entity_id"], change["entity_id"])
+            if hass.config_entries.async_update_entry(entry, data=data):
+                reloader.async_schedule_call()
+
+    stop_listening = hass.bus.async_listen(er.EVENT_ENTITY_REGISTRY_UPDATED, follow)
+
+    @callback
+    def unsubscribe() -> None:
+        stop_listening()
+        reloader.async_shutdown()
+
+    return unsubscribe
+
+
+def _replaced(value: Any, old: str, new: str) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _replaced(item, old, new) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_replaced(item, old, new) for item in value]
+    return new if value == old else value
