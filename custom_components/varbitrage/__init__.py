@@ -1,1 +1,68 @@
 """Varbitrage: battery arbitrage with power factor correction."""
+
+from __future__ import annotations
+
+from homeassistant.const import Platform
+from homeassistant.core import HomeAssistant
+from homeassistant.exceptions import ConfigEntryError
+from homeassistant.helpers import config_validation as cv
+from homeassistant.helpers.typing import ConfigType
+
+from .blueprint_install import async_install_blueprints
+from .card import async_register_card
+from .const import DOMAIN
+from .coordinator import VarbitrageConfigEntry, VarbitrageCoordinator
+from .core.settings import SettingError
+from .renames import async_follow_renames
+from .services import async_setup_services
+from .storage import Storage
+from .views import async_register_views
+from .websocket import async_register_commands
+
+CONFIG_SCHEMA = cv.config_entry_only_config_schema(DOMAIN)
+PLATFORMS = [
+    Platform.BINARY_SENSOR,
+    Platform.NUMBER,
+    Platform.SELECT,
+    Platform.SENSOR,
+    Platform.SWITCH,
+]
+
+
+async def async_setup(hass: HomeAssistant, config: ConfigType) -> bool:
+    """Set up what all entries share."""
+    async_setup_services(hass)
+    async_register_commands(hass)
+    async_register_views(hass)
+    await async_register_card(hass)
+    await async_install_blueprints(hass)
+    return True
+
+
+async def async_setup_entry(hass: HomeAssistant, entry: VarbitrageConfigEntry) -> bool:
+    """Start a site. It loads even while its sensors are missing, and says so in its status."""
+    storage = Storage(hass, entry)
+    saved, history = await storage.async_load()
+    try:
+        entry.runtime_data = VarbitrageCoordinator(hass, entry, storage, saved, history)
+    except SettingError as error:
+        raise ConfigEntryError(
+            translation_domain=DOMAIN,
+            translation_key="setting_refused",
+            translation_placeholders={"detail": str(error)},
+        ) from error
+    await hass.config_entries.async_forward_entry_setups(entry, PLATFORMS)
+    entry.async_on_unload(async_follow_renames(hass, entry))
+    entry.runtime_data.start()
+    return True
+
+
+async def async_unload_entry(hass: HomeAssistant, entry: VarbitrageConfigEntry) -> bool:
+    """Stop a site, publishing the safe setpoint first."""
+    await entry.runtime_data.async_stop()
+    return await hass.config_entries.async_unload_platforms(entry, PLATFORMS)
+
+
+async def async_remove_entry(hass: HomeAssistant, entry: VarbitrageConfigEntry) -> None:
+    """Delete a removed site's history and totals."""
+    await Storage(hass, entry).async_remove()

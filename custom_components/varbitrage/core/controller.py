@@ -146,10 +146,14 @@ class Controller:
             return self.release()
         last, force = self._decision, self.site.force_at(now_s)
         step_end_s = float(at.plan.problem.edges_s[at.step + 1])
-        exempt = (
+        exempt = bool(
             step_end_s != last.step_end_s
             or force != last.force
-            or (last.plan is not None and last.plan.problem.site is not at.plan.problem.site)
+            or (
+                last.plan
+                and last.plan is not at.plan
+                and last.plan.problem.site != at.plan.problem.site
+            )
         )
         waiting = 0 <= now_s - last.changed_s < self.site.dispatch.min_interval_s
         if waiting and not exempt and not self._breaks_limit(at):

@@ -18,7 +18,8 @@ from .physics import (
 )
 from .problem import Terms
 from .reactive import Instant, choose_kvar, headroom_kvar
-from .setpoint import Mode, Reason, Setpoint
+from .series import Floats
+from .setpoint import Mode, Reason, Setpoint, plain_mode
 from .site import Force
 
 # Powers this close are the same to an inverter.
@@ -61,7 +62,7 @@ def describe(at: Instant, run: Operation, force: Force | None, previous: Setpoin
 
 
 def live_terms(at: Instant) -> Terms:
-    """Return the step's terms. The peak is a quarter hour's mean, so import so far moves its cap."""
+    """Return the step's terms. A peak is a quarter hour's mean: import so far moves its cap."""
     terms = at.plan.terms[at.step : at.step + 1]
     cap_kw = terms.peak_cap_kw.item()
     if math.isinf(cap_kw):
@@ -73,13 +74,13 @@ def live_terms(at: Instant) -> Terms:
 def _preferred_kw(at: Instant, previous: Setpoint, new_step: bool) -> float:
     """Return where ties go: to the load if the plan follows it, else to the previous setpoint."""
     planned_kw = float(at.plan.run.battery_kw[at.step])
-    if planned_kw and abs(at.plan.run.grid_kw[at.step]) < 1e-6:
+    if abs(at.plan.run.grid_kw[at.step]) < 1e-6:
         return float((at.now.pv_kw - at.now.load_kw).item())
     return planned_kw if new_step else previous.battery_kw
 
 
 def _steady_kw(at: Instant, wanted_kw: float, previous: Setpoint) -> float:
-    """Keep the previous P within the deadband, unless the battery is to stop or it is now barred."""
+    """Keep the previous P within the deadband, unless it is now barred or should stop."""
     held_kw = previous.battery_kw
     if not wanted_kw or abs(wanted_kw - held_kw) * 1000 >= at.site.dispatch.deadband_w:
         return wanted_kw
@@ -87,7 +88,7 @@ def _steady_kw(at: Instant, wanted_kw: float, previous: Setpoint) -> float:
     return held_kw if allowed else wanted_kw
 
 
-def _steady_kvar(at: Instant, battery_kw: np.ndarray, previous: Setpoint, new_step: bool) -> float:
+def _steady_kvar(at: Instant, battery_kw: Floats, previous: Setpoint, new_step: bool) -> float:
     """Keep the previous Q within the deadband, unless a new step needs more or it has no room."""
     wanted = choose_kvar(at, battery_kw)
     held = previous.battery_kvar + previous.solar_kvar
@@ -115,8 +116,7 @@ def _pv_limit_kw(at: Instant, battery_kw: float, previous: Setpoint) -> float | 
 
 def _mode(at: Instant, battery_kw: float, force: Force | None, previous: Setpoint) -> Mode:
     """Name the setpoint. Where two modes would do the same, the previous one stays."""
-    plain = Mode.CHARGE if battery_kw > 0 else Mode.DISCHARGE if battery_kw < 0 else Mode.HOLD
-    battery = at.site.battery
+    plain, battery = plain_mode(battery_kw), at.site.battery
     if force or not battery.capacity_kwh:
         return plain
     if previous.mode is plain and battery_kw == previous.battery_kw:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 import math
 
 import numpy as np
@@ -54,7 +54,7 @@ class Ledger:
     rule_saving: float = 0.0
     reactive_charge_avoided: float = 0.0
     rule_stored_kwh: float | None = None
-    idle_totals: Totals = Totals()
+    idle_totals: Totals = field(default_factory=Totals)
     today: Today = Today()
 
     @property

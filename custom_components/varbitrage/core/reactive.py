@@ -11,7 +11,7 @@ from .engines.stepcost import StepCost
 from .physics import Conditions, active_flows, battery_headroom_kvar, solar_headroom_kvar
 from .problem import Plan
 from .quarter import GridEnergy
-from .series import Floats
+from .series import Bools, Floats
 from .site import BillingMethod, Site, Strategy, Tier
 from .tariff import Totals, billed_hours, billing_windows, reactive_loss_price
 
@@ -95,9 +95,7 @@ def _window_band(at: Instant, grid_kw: float) -> tuple[float, float]:
     kwh[0], kvarh[0] = max(at.counted.kwh + grid_kw * at.hours, 0.0), 0.0
     loss_price = reactive_loss_price(at.site, at.now).item()
 
-    def edge(
-        sign: int, tiers: tuple[Tier, ...], billed: Floats, past: tuple[float, float]
-    ) -> float:
+    def edge(sign: int, tiers: tuple[Tier, ...], billed: Bools, past: tuple[float, float]) -> float:
         ratio = next((tier.ratio for tier in tiers if tier.price > loss_price), None)
         if ratio is None or not billed[0]:
             return sign * math.inf
@@ -105,7 +103,7 @@ def _window_band(at: Instant, grid_kw: float) -> tuple[float, float]:
         left_kvarh = max(ratio * (past[1] + float(kwh @ billed)) - used_kvarh, 0.0)
         return sign * max(left_kvarh - sign * at.counted.kvarh, 0.0) / at.hours
 
-    inductive, capacitive = (x * 1.0 for x in billed_hours(billing, problem.clock, start_s))
+    inductive, capacitive = billed_hours(billing, problem.clock, start_s)
     return (
         edge(
             -1,

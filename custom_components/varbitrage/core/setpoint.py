@@ -21,6 +21,11 @@ class Mode(StrEnum):
     OFF = "off"
 
 
+def plain_mode(battery_kw: float) -> Mode:
+    """Return the mode of a fixed power."""
+    return Mode.CHARGE if battery_kw > 0 else Mode.DISCHARGE if battery_kw < 0 else Mode.HOLD
+
+
 class Reason(StrEnum):
     """Why the battery is doing this now."""
 

@@ -12,7 +12,7 @@ from itertools import pairwise
 from typing import Any, get_args, get_origin, get_type_hints
 
 from .series import iso_time
-from .site import ReactiveBilling, Site
+from .site import Force, Goal, ReactiveBilling, Site
 
 # Times are seconds inside, and dates under these names outside.
 _TIME_KEYS = {"time_s": "time", "start_s": "start", "end_s": "end"}
@@ -37,6 +37,12 @@ def read_site(data: Mapping[str, Any]) -> Site:
     if any(force.end_s <= force.start_s for force in site.force):
         raise SettingError("force.end", "out_of_range", "must be after start")
     return site
+
+
+def read_commands(data: Mapping[str, Any]) -> tuple[tuple[Goal, ...], tuple[Force, ...]]:
+    """Return only the `goal` and `force` lists."""
+    site: Site = _read_table(Site, {key: data[key] for key in ("goal", "force")}, "")
+    return site.goal, site.force
 
 
 def write_site(site: Site) -> dict[str, Any]:

@@ -1,0 +1,262 @@
+"""The live loop: on each reading, record, dispatch and publish."""
+
+from __future__ import annotations
+
+import asyncio
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from datetime import timedelta
+import math
+import time
+
+from homeassistant.config_entries import ConfigEntry
+from homeassistant.core import CALLBACK_TYPE, CoreState, HassJob, HomeAssistant, callback
+from homeassistant.helpers.event import (
+    async_track_state_change_event,
+    async_track_time_interval,
+    async_track_utc_time_change,
+)
+from homeassistant.helpers.update_coordinator import DataUpdateCoordinator
+from homeassistant.util import dt as dt_util
+
+from .const import DOMAIN, LOGGER
+from .core.controller import Controller
+from .core.history import KEPT_QUARTERS, History
+from .core.planner import Outcome
+from .core.readings import Reading
+from .core.series import DAY_S, HOUR_S, QUARTER_S, Clock, quarter_start
+from .core.setpoint import Live
+from .core.settings import read_site
+from .core.site import Site
+from .extras import async_ensure_extras
+from .faults import Fault, Faults, Kind
+from .planning import Planning
+from .preparation import async_fill_history, raise_peak
+from .publisher import Publisher
+from .sensing import Sensing
+from .snapshot import Snapshot
+from .sources.meters import Meters
+from .sources.prices import PriceFeed
+from .storage import SavedState, Storage
+from .wishes import Wishes
+
+type VarbitrageConfigEntry = ConfigEntry[VarbitrageCoordinator]
+
+# Silent sensors, deferred setpoints and ending commands raise no event, so the loop also ticks.
+TICK = timedelta(seconds=5)
+# The first plan waits this long for the recorder's history, then goes ahead without it.
+HISTORY_WAIT_S = 15.0
+
+
+class VarbitrageCoordinator(DataUpdateCoordinator[Snapshot]):
+    """Runs one site. It is pushed by readings and timers, and never polled."""
+
+    config_entry: VarbitrageConfigEntry
+
+    def __init__(
+        self,
+        hass: HomeAssistant,
+        entry: VarbitrageConfigEntry,
+        storage: Storage,
+        saved: SavedState,
+        history: History,
+    ) -> None:
+        super().__init__(hass, LOGGER, config_entry=entry, name=DOMAIN, always_update=False)
+        self.enabled = saved.enabled
+        self.meters = Meters(hass, entry.data["meters"])
+        self.wishes = Wishes(read_site(entry.options), saved.goals, saved.forces)
+        site = self.wishes.site(self.meters.has_reactive)
+        self.controller = Controller(
+            site, _local_clock(), history, saved.totals, saved.ledger, saved.quarter
+        )
+        if site.grid.peak_kw != saved.peak_setting_kw:
+            self.controller.totals = replace(saved.totals, peak_kw=0.0)
+            raise_peak(self.controller, site.grid.peak_kw)
+        feed = PriceFeed(hass, entry.data["prices"], saved.prices)
+        self.planning = Planning(hass, entry, self.controller, feed, self._live, self._planned)
+        self.faults = Faults(hass, entry)
+        self._sensing = Sensing(hass, self.meters, self.controller)
+        self._publisher = Publisher(self.controller, self._sensing, self.planning)
+        self._storage = storage
+        self._extra_faults: list[Fault] = []
+        self._unwatch_prices: CALLBACK_TYPE = lambda: None
+        self._quarter_s = quarter_start(time.time())
+        self._prepared = self._stopped = self._queued = False
+        self.data = self._publisher.idle()
+
+    @property
+    def outcome(self) -> Outcome | None:
+        """The last plan made, with what it was made from."""
+        return self.planning.outcome
+
+    @property
+    def reading(self) -> Reading | None:
+        """What the meters say now."""
+        return self._sensing.observer.reading
+
+    @callback
+    def start(self) -> None:
+        """Begin to listen, and prepare for the first plan."""
+        hass, entry = self.hass, self.config_entry
+        for unsubscribe in (
+            async_track_state_change_event(hass, self.meters.entity_ids, self._queue_update),
+            async_track_time_interval(hass, self.update, TICK, cancel_on_shutdown=True),
+            async_track_utc_time_change(hass, self.update, minute="/15", second=0),
+            hass.async_add_shutdown_job(HassJob(self.async_stop)),
+            lambda: self._unwatch_prices(),
+        ):
+            entry.async_on_unload(unsubscribe)
+        entry.async_create_background_task(hass, self._async_prepare(), f"{DOMAIN} prepare")
+
+    async def async_stop(self) -> None:
+        """Hand the inverter back, and save."""
+        if self._stopped:
+            return
+        self.update()
+        self._stopped = True
+        self.faults.clear()
+        self.async_set_updated_data(self._publisher.idle(stopped=True))
+        await self._storage.async_save(self._saved_state(), self.controller.history)
+
+    @callback
+    def update(self, _: object = None) -> None:
+        """Bring everything up to now."""
+        if self._stopped:
+            return
+        now_s, planning = time.time(), self.planning
+        if not self._sensing.advance(now_s, planning.prices, planning.pv_forecast):
+            planning.want()
+        if quarter_start(now_s) != self._quarter_s:
+            self._begin_quarter(now_s)
+        self._sensing.read(now_s)
+        self.faults.update(now_s, [*self._sensing.faults, *planning.faults, *self._extra_faults])
+        booting = self.hass.state is not CoreState.running
+        snapshot = self._publisher.snapshot(now_s, self.enabled, booting, self.faults.current)
+        if snapshot != self.data:
+            self.async_set_updated_data(snapshot)
+        if self._prepared and snapshot.live:
+            planning.start_if_due(now_s)
+
+    async def _async_update_data(self) -> Snapshot:
+        """Answer `homeassistant.update_entity`."""
+        self.update()
+        return self.data
+
+    @callback
+    def set_enabled(self, enabled: bool) -> None:
+        """Take or give up control. Switched off, the controller still plans and records."""
+        self.update()
+        self.enabled = enabled
+        self._storage.save_state(self._saved_state())
+        self.update()
+
+    @callback
+    def set_wishes(self, wishes: Wishes) -> None:
+        """Apply changed options or commands at once, and plan for them."""
+        self.wishes = wishes
+        if (site := wishes.site(self.meters.has_reactive)) != self.controller.site:
+            self.controller.site = site
+            self._storage.save_state(self._saved_state())
+            self.planning.want()
+        self.update()
+
+    @callback
+    def set_option(self, section: str, key: str, value: float | str) -> None:
+        """Change one option without a reload. Raises `SettingError`."""
+        options = dict(self.config_entry.options)
+        options[section] = {**options.get(section, {}), key: value}
+        site: Site = read_site(options)
+        self.hass.config_entries.async_update_entry(self.config_entry, options=options)
+        self.set_wishes(replace(self.wishes, options=site))
+        self.async_update_listeners()
+
+    @contextmanager
+    def manual(self) -> Iterator[Callable[[float, float], None]]:
+        """Suspend dispatch, and yield a function that publishes a battery P and Q."""
+
+        def publish(battery_kw: float, battery_kvar: float) -> None:
+            self._publisher.manual = (battery_kw, battery_kvar)
+            self.update()
+
+        try:
+            yield publish
+        finally:
+            self._publisher.manual = None
+            self.update()
+
+    async def _async_prepare(self) -> None:
+        hass, entry = self.hass, self.config_entry
+        history = entry.async_create_background_task(
+            hass, async_fill_history(hass, entry, self.controller), f"{DOMAIN} history"
+        )
+        extras = entry.async_create_background_task(hass, self._async_extras(), f"{DOMAIN} extras")
+        await asyncio.wait([history, extras], timeout=HISTORY_WAIT_S)
+        self._prepared = True
+        self.update()
+
+    async def _async_extras(self) -> None:
+        problems = await async_ensure_extras(self.hass, self.wishes.options)
+        self._extra_faults = [Fault(Kind.EXTRA, p.path, p.reason) for p in problems]
+        self.set_wishes(replace(self.wishes, unusable=frozenset(p.path for p in problems)))
+
+    @callback
+    def _queue_update(self, _: object) -> None:
+        """Update once for all the sensors of one poll, so that they are read together."""
+
+        async def update() -> None:
+            self._queued = False
+            self.update()
+
+        if not self._queued:
+            self._queued = True
+            self.hass.async_create_task(update(), eager_start=False)
+
+    @callback
+    def _begin_quarter(self, now_s: float) -> None:
+        last_s, self._quarter_s = self._quarter_s, quarter_start(now_s)
+        self.wishes = self.wishes.pending(now_s)
+        self.controller.site = self.wishes.site(self.meters.has_reactive)
+        self._storage.save_state(self._saved_state())
+        if math.floor(last_s / HOUR_S) != math.floor(now_s / HOUR_S):
+            self.controller.clock = _local_clock()
+            self._storage.save_history(self.controller.history)
+
+    def _live(self) -> Live | None:
+        return self._sensing.observer.live(self.controller.site, time.time())
+
+    @callback
+    def _planned(self) -> None:
+        """Publish a cycle's result, and watch the entities that it found prices on."""
+        if self._stopped:
+            return
+
+        @callback
+        def notice(_: object) -> None:
+            self.planning.notice_prices()
+            self.update()
+
+        self._unwatch_prices()
+        entity_ids = self.planning.feed.entity_ids
+        self._unwatch_prices = async_track_state_change_event(self.hass, entity_ids, notice)
+        self.update()
+
+    def _saved_state(self) -> SavedState:
+        controller = self.controller
+        return SavedState(
+            enabled=self.enabled,
+            goals=self.wishes.goals,
+            forces=self.wishes.forces,
+            totals=controller.totals,
+            ledger=controller.ledger,
+            quarter=controller.quarter,
+            peak_setting_kw=controller.site.grid.peak_kw,
+            prices=self.planning.feed.as_stored(),
+        )
+
+
+def _local_clock() -> Clock:
+    """Return local time over the history and the horizon."""
+    now_s = time.time()
+    start_s = now_s - KEPT_QUARTERS * QUARTER_S
+    return Clock.from_zone(dt_util.get_default_time_zone(), start_s, now_s + 10 * DAY_S)

@@ -1,0 +1,219 @@
+"""Turns raw readings into the home that dispatch sees and the samples that history keeps."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+import math
+
+import numpy as np
+
+from ..physics import stored_rate_kw
+from ..quarter import Sample
+from ..readings import Reading
+from ..series import HOUR_S
+from ..setpoint import SAFE, Live, Mode, Setpoint
+from ..site import Site
+from .axis import Axis, Recent
+from .charge import Charge
+from .following import Following
+
+# A failed power or SoC sensor is bridged with its last value for this long.
+BRIDGE_S = 120.0
+# PV this near its limit is being held back. Dispatch is told of a little more, to find the rest.
+_NEAR_LIMIT_KW = 0.1
+_PROBE_KW = 0.3
+# Energy that only the SoC reveals is booked over about this long.
+_BOOKING_S = 600.0
+_UNANSWERED_SOC = 15.0
+_TAPER_SOC = 5.0
+
+
+@dataclass(frozen=True)
+class Reported:
+    """When the power meter and the reactive meter last reported."""
+
+    power_s: float
+    reactive_s: float
+
+
+class Observer:
+    """Follows one home. Readings and setpoints are given to it in the order that they happen."""
+
+    def __init__(self, has_pv: bool = False, signed_reactive: bool = True) -> None:
+        self.active = Axis(visible_step=0.3)
+        self.reactive = Axis(visible_step=0.06, signed=signed_reactive)
+        self.charge = Charge()
+        self.reading: Reading | None = None
+        self._has_pv = has_pv
+        self._signed_reactive = signed_reactive
+        self._active_following = Following(tolerance=0.2)
+        self._reactive_following = Following(tolerance=0.04)
+        self._setpoint = SAFE
+        self._pv = Recent()
+        self._pv_kw = 0.0
+        self._reported = Reported(math.nan, math.nan)
+        self._last: Reading | None = None
+        self._last_s = self._soc_s = -math.inf
+
+    def command(self, site: Site, now_s: float, setpoint: Setpoint) -> None:
+        """Note what was published."""
+        response_s = site.dispatch.response_s
+        limit_kw = setpoint.pv_limit_kw
+        moved = limit_kw is not None and limit_kw != self._setpoint.pv_limit_kw
+        if moved and limit_kw is not None and (limit_kw < self._pv_kw or self._held_back(site)):
+            self._pv.add(now_s, limit_kw)
+        self._setpoint = setpoint
+        self.active.command(now_s, setpoint.battery_kw, response_s)
+        self.reactive.command(now_s, setpoint.battery_kvar + setpoint.solar_kvar, response_s)
+
+    def read(
+        self,
+        site: Site,
+        now_s: float,
+        reading: Reading | None,
+        reported: Reported,
+        expected_pv_kw: float = 0.0,
+    ) -> None:
+        """Take the meters' state; None if the power meter has failed."""
+        self.reading = reading
+        if reading is None:
+            return
+        self._last, self._last_s = reading, now_s
+        if reading.soc is not None and self.charge.read(site.battery, now_s, reading.soc):
+            self._soc_s = now_s
+        sensed_kvar = reading.battery_kvar
+        self.active.sense(now_s, reading.battery_kw)
+        self.reactive.sense(
+            now_s, None if sensed_kvar is None else sensed_kvar + self._setpoint.solar_kvar
+        )
+        pv_kw = expected_pv_kw if reading.pv_kw is None else reading.pv_kw
+        self._read_power(site, now_s, reading, reported.power_s, pv_kw)
+        if reading.reactive_kvar is None or not reading.reactive_at_grid:
+            self.reactive.load = reading.reactive_kvar
+        elif reported.reactive_s != self._reported.reactive_s or self.reactive.load is None:
+            response_s = site.dispatch.response_s
+            self.reactive.measure(reported.reactive_s, reading.reactive_kvar, response_s)
+        self._reported = reported
+
+    def _read_power(
+        self, site: Site, now_s: float, reading: Reading, reported_s: float, pv_kw: float
+    ) -> None:
+        """Track load minus PV. A reading counts once, so a frozen meter winds nothing up."""
+        axis, response_s = self.active, site.dispatch.response_s
+        self._pv.add(now_s, pv_kw)
+        change_kw, self._pv_kw = pv_kw - self._pv_kw, pv_kw
+        if not reading.at_grid:
+            axis.load = reading.power_kw - pv_kw
+            return
+        other = (0.0, 0.0)
+        if self._setpoint.pv_limit_kw is not None and axis.load is not None:
+            # Under a limit PV is an output of ours too, and it is the load that stays put.
+            axis.load -= change_kw
+            recent = self._pv.since(reported_s - response_s)
+            other = (pv_kw - max(recent), pv_kw - min(recent))
+        if reported_s != self._reported.power_s or axis.load is None:
+            axis.measure(reported_s, reading.power_kw, response_s, other)
+
+    def live(self, site: Site, now_s: float) -> Live | None:
+        """Return the home for dispatch, or None where too little is known to act."""
+        soc = self.charge.soc(site.battery) if site.battery.capacity_kwh else 0.0
+        oldest_s = min(self._last_s, self._soc_s) if site.battery.capacity_kwh else self._last_s
+        net_kw, last = self.active.load, self._last
+        if soc is None or net_kw is None or last is None or now_s - oldest_s > BRIDGE_S:
+            return None
+        obeyed = self.reactive.gain == 1 and not self._reactive_following.astray_s > BRIDGE_S
+        return Live(
+            load_kw=net_kw + self._pv_kw,
+            load_kvar=math.nan if self.reactive.load is None else self.reactive.load,
+            pv_kw=self._pv_kw + (_PROBE_KW if self._held_back(site) else 0.0),
+            soc=soc,
+            excluded_kw=last.excluded_kw or 0.0,
+            catch_up=obeyed and self._signed_reactive and self._setpoint.mode is not Mode.OFF,
+        )
+
+    def grid(self) -> tuple[float, float] | None:
+        """Return the grid's P and Q now; Q is NaN where it is not measured."""
+        if (reading := self.reading) is None:
+            return None
+        power_kw, reactive_kvar = reading.power_kw, reading.reactive_kvar
+        if not reading.at_grid:
+            power_kw += self.active.output - self._pv_kw
+        if reactive_kvar is None:
+            return power_kw, math.nan
+        return power_kw, reactive_kvar + (0 if reading.reactive_at_grid else self.reactive.output)
+
+    def elapse(
+        self, site: Site, duration_s: float, buy: float, sell: float, pv_forecast_kw: float
+    ) -> Sample:
+        """Let time pass with the last reading held, and return what happened in it."""
+        battery_kw = self.active.output + self._count_charge(site, duration_s)
+        self._watch_inverter(site, duration_s)
+        reading = self.reading
+        grid_kw, grid_kvar = self.grid() or (math.nan, math.nan)
+        pv_known = reading is not None and (reading.pv_kw is not None or not self._has_pv)
+        pv_kw = self._pv_kw if pv_known else math.nan
+        if reading is None or reading.at_grid:
+            load_kw = grid_kw - battery_kw + pv_kw
+        else:
+            load_kw = reading.power_kw
+        soc = self.charge.soc(site.battery)
+        believed = reading is not None and reading.soc is not None and self.charge.doubted is None
+        solar_kvar = self.reactive.gain * self._setpoint.solar_kvar
+        return Sample(
+            load_kw=load_kw,
+            load_kvar=grid_kvar - self.reactive.output,
+            pv_kw=pv_kw,
+            battery_kw=battery_kw if reading else math.nan,
+            battery_kvar=self.reactive.output - solar_kvar,
+            solar_kvar=solar_kvar,
+            soc=soc if soc is not None and believed else math.nan,
+            buy=buy,
+            sell=sell,
+            excluded_kw=(reading and reading.excluded_kw) or 0.0,
+            pv_held_back=self._held_back(site),
+            pv_forecast_kw=pv_forecast_kw,
+        )
+
+    def ignores_active(self, site: Site) -> bool:
+        """Return whether the battery has long failed to follow its P setpoint."""
+        if self.active.sensed is not None:
+            return self._active_following.failing
+        return abs(self.charge.unanswered_kwh) * site.battery.soc_per_kwh > _UNANSWERED_SOC
+
+    def ignores_reactive(self) -> bool:
+        """Return whether the inverters have long failed to follow their Q setpoints."""
+        return self._reactive_following.failing
+
+    def _count_charge(self, site: Site, duration_s: float) -> float:
+        """Advance the SoC estimate. Return the battery power that only the SoC has revealed."""
+        powers_kw = np.array([self.active.output, self._asked_kw(site)])
+        gained_kwh, asked_kwh = stored_rate_kw(site.battery, powers_kw) * (duration_s / HOUR_S)
+        charge = self.charge
+        if self.reading and self.reading.soc is not None:
+            charge.count(site.battery, float(gained_kwh), float(asked_kwh))
+        if self.active.sensed is not None:
+            charge.unexplained_kwh = charge.unanswered_kwh = 0.0
+        booked_kwh = charge.unexplained_kwh * min(duration_s / _BOOKING_S, 1.0)
+        charge.unexplained_kwh -= booked_kwh
+        return booked_kwh * HOUR_S / duration_s
+
+    def _asked_kw(self, site: Site) -> float:
+        """Return the P setpoint, or 0 near full or empty, where batteries taper on their own."""
+        asked_kw, soc = self._setpoint.battery_kw, self.charge.soc(site.battery) or 0.0
+        lowest = site.battery.min_soc + _TAPER_SOC
+        return 0.0 if (soc > 100 - _TAPER_SOC if asked_kw > 0 else soc < lowest) else asked_kw
+
+    def _watch_inverter(self, site: Site, duration_s: float) -> None:
+        if self.reading is None or self._setpoint.mode is Mode.OFF:
+            return
+        if self._asked_kw(site) == self.active.setpoint:
+            self._active_following.add(duration_s, self.active.setpoint, self.active.output)
+        if self.reactive.setpoint:
+            self._reactive_following.add(duration_s, self.reactive.setpoint, self.reactive.output)
+
+    def _held_back(self, site: Site) -> bool:
+        """Return whether PV is at its limit or, on a hybrid, at what the converter can pass."""
+        limit_kw = math.inf if self._setpoint.pv_limit_kw is None else self._setpoint.pv_limit_kw
+        if site.solar.hybrid:
+            limit_kw = min(limit_kw, site.battery.rating_kva + max(self.active.output, 0.0))
+        return self._pv_kw >= limit_kw - _NEAR_LIMIT_KW

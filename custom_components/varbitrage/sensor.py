@@ -1,0 +1,257 @@
+"""Setpoints, gauges and realised results."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+import math
+from typing import Any
+
+from homeassistant.components.sensor import (
+    SensorDeviceClass,
+    SensorEntity,
+    SensorEntityDescription,
+    SensorStateClass,
+)
+from homeassistant.const import PERCENTAGE, EntityCategory, UnitOfPower, UnitOfReactivePower
+from homeassistant.core import HomeAssistant
+from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
+from homeassistant.helpers.typing import StateType
+import numpy as np
+
+from .coordinator import VarbitrageConfigEntry, VarbitrageCoordinator
+from .core.power_factor import power_factor
+from .core.setpoint import Mode, Setpoint
+from .core.site import Site
+from .entity import VarbitrageEntity
+from .snapshot import Snapshot, Status
+
+PARALLEL_UPDATES = 0
+# Published as the PV limit while there is nothing to curtail.
+NO_PV_LIMIT_W = 1_000_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Description(SensorEntityDescription):
+    """A sensor. `{currency}` in its unit is Home Assistant's currency."""
+
+    value_fn: Callable[[Snapshot, Site], StateType]
+    attributes_fn: Callable[[Snapshot], dict[str, Any]] | None = None
+    exists_fn: Callable[[Site], bool] = lambda _: True
+
+
+def _whole(kilo: float) -> int:
+    """Return watts or var, rounded towards zero so that no limit is overshot."""
+    return math.trunc(round(kilo * 1000, 3))
+
+
+def _rounded(value: float | None, digits: int, scale: float = 1.0) -> float | None:
+    return None if value is None else round(value * scale, digits) + 0.0
+
+
+def _signed_factor(setpoint: Setpoint) -> float:
+    """Return the converter's PF. An inverter told a PF supplies no Q without P."""
+    if not (setpoint.battery_kw and setpoint.battery_kvar):
+        return 1.0
+    factor = power_factor(np.array([setpoint.battery_kw]), np.array([setpoint.battery_kvar]))
+    return math.copysign(round(factor.item(), 3), setpoint.battery_kvar)
+
+
+def _has_battery(site: Site) -> bool:
+    return site.battery.capacity_kwh > 0
+
+
+_MEASURED: dict[str, Any] = {"state_class": SensorStateClass.MEASUREMENT}
+_WATTS: dict[str, Any] = _MEASURED | {
+    "device_class": SensorDeviceClass.POWER,
+    "native_unit_of_measurement": UnitOfPower.WATT,
+    "suggested_display_precision": 0,
+}
+_VAR: dict[str, Any] = _WATTS | {
+    "device_class": SensorDeviceClass.REACTIVE_POWER,
+    "native_unit_of_measurement": UnitOfReactivePower.VOLT_AMPERE_REACTIVE,
+}
+_FACTOR: dict[str, Any] = _MEASURED | {
+    "device_class": SensorDeviceClass.POWER_FACTOR,
+    "suggested_display_precision": 2,
+}
+_MONEY: dict[str, Any] = {
+    "device_class": SensorDeviceClass.MONETARY,
+    "native_unit_of_measurement": "{currency}",
+    "suggested_display_precision": 2,
+}
+_TOTAL: dict[str, Any] = _MONEY | {"state_class": SensorStateClass.TOTAL}
+_RARE: dict[str, Any] = {"entity_registry_enabled_default": False, "exists_fn": _has_battery}
+
+SENSORS = (
+    Description(
+        key="active_power_setpoint", value_fn=lambda d, _: _whole(d.setpoint.battery_kw), **_WATTS
+    ),
+    Description(
+        key="reactive_power_setpoint", value_fn=lambda d, _: _whole(d.setpoint.battery_kvar), **_VAR
+    ),
+    Description(
+        key="pv_reactive_setpoint",
+        value_fn=lambda d, _: _whole(d.setpoint.solar_kvar),
+        exists_fn=lambda site: site.solar.inverter_kva is not None,
+        **_VAR,
+    ),
+    Description(
+        key="pv_power_limit",
+        value_fn=lambda d, _: (
+            NO_PV_LIMIT_W if (kw := d.setpoint.pv_limit_kw) is None else _whole(kw)
+        ),
+        exists_fn=lambda site: site.solar.curtailment,
+        **_WATTS,
+    ),
+    Description(
+        key="charge_power",
+        value_fn=lambda d, _: _whole(max(d.setpoint.battery_kw, 0)),
+        **_WATTS,
+        **_RARE,
+    ),
+    Description(
+        key="discharge_power",
+        value_fn=lambda d, _: _whole(max(-d.setpoint.battery_kw, 0)),
+        **_WATTS,
+        **_RARE,
+    ),
+    Description(
+        key="grid_setpoint", value_fn=lambda d, _: _whole(d.setpoint.grid_kw), **_WATTS, **_RARE
+    ),
+    Description(
+        key="reactive_power_percent",
+        value_fn=lambda d, site: _rounded(
+            d.setpoint.battery_kvar / site.battery.rating_kva, 1, 100
+        ),
+        native_unit_of_measurement=PERCENTAGE,
+        **_MEASURED,
+        **_RARE,
+    ),
+    Description(
+        key="power_factor_setpoint",
+        value_fn=lambda d, _: _signed_factor(d.setpoint),
+        **_FACTOR,
+        **_RARE,
+    ),
+    Description(
+        key="proposed_power",
+        value_fn=lambda d, _: _whole(d.proposed.battery_kw),
+        exists_fn=_has_battery,
+        **_WATTS,
+    ),
+    Description(
+        key="corrected_power_factor",
+        value_fn=lambda d, _: _rounded(d.gauges.corrected_pf, 3),
+        **_FACTOR,
+    ),
+    Description(
+        key="uncorrected_power_factor",
+        value_fn=lambda d, _: _rounded(d.gauges.uncorrected_pf, 3),
+        **_FACTOR,
+    ),
+    Description(
+        key="expected_saving", value_fn=lambda d, _: _rounded(d.gauges.expected_saving, 3), **_MONEY
+    ),
+    Description(
+        key="marginal_price",
+        value_fn=lambda d, _: _rounded(d.gauges.marginal_price, 4),
+        native_unit_of_measurement="{currency}/kWh",
+        suggested_display_precision=3,
+        **_MEASURED,
+    ),
+    Description(key="saving", value_fn=lambda d, _: _rounded(d.ledger.saving, 4), **_TOTAL),
+    Description(
+        key="saving_over_self_consumption",
+        value_fn=lambda d, _: _rounded(d.ledger.saving_over_rule, 4),
+        exists_fn=_has_battery,
+        **_TOTAL,
+    ),
+    Description(
+        key="reactive_charge_avoided",
+        value_fn=lambda d, _: _rounded(d.ledger.reactive_charge_avoided, 4),
+        **_TOTAL,
+    ),
+    Description(
+        key="power_factor_violations_today",
+        value_fn=lambda d, _: d.gauges.today.pf_violations,
+        state_class=SensorStateClass.TOTAL_INCREASING,
+    ),
+    Description(
+        key="mean_power_factor_today",
+        value_fn=lambda d, _: _rounded(d.gauges.today.pf_mean, 3),
+        **_FACTOR,
+    ),
+    Description(
+        key="minimum_power_factor_today",
+        value_fn=lambda d, _: _rounded(d.gauges.today.pf_min, 3),
+        **_FACTOR,
+    ),
+    Description(
+        key="converter_usage_today",
+        value_fn=lambda d, _: _rounded(d.gauges.today.converter_usage, 1, 100),
+        native_unit_of_measurement=PERCENTAGE,
+        entity_category=EntityCategory.DIAGNOSTIC,
+        **_MEASURED,
+    ),
+    Description(
+        key="forecast_error_today",
+        value_fn=lambda d, _: _rounded(d.gauges.today.forecast_error_kw, 0, 1000),
+        entity_category=EntityCategory.DIAGNOSTIC,
+        **_WATTS,
+    ),
+    Description(
+        key="status",
+        value_fn=lambda d, _: d.status.value,
+        attributes_fn=lambda d: {"faults": list(d.faults)},
+        device_class=SensorDeviceClass.ENUM,
+        options=[status.value for status in Status],
+    ),
+    # Last, so that an automation that the mode triggers finds the setpoints already written.
+    Description(
+        key="mode",
+        value_fn=lambda d, _: d.setpoint.mode.value,
+        device_class=SensorDeviceClass.ENUM,
+        options=[mode.value for mode in Mode],
+    ),
+)
+
+
+async def async_setup_entry(
+    hass: HomeAssistant, entry: VarbitrageConfigEntry, add: AddConfigEntryEntitiesCallback
+) -> None:
+    """Add the sensors that the site has a use for."""
+    coordinator = entry.runtime_data
+    add(
+        VarbitrageSensor(coordinator, d)
+        for d in SENSORS
+        if d.exists_fn(coordinator.controller.site)
+    )
+
+
+class VarbitrageSensor(VarbitrageEntity, SensorEntity):
+    """One row of `SENSORS`."""
+
+    entity_description: Description
+
+    def __init__(self, coordinator: VarbitrageCoordinator, description: Description) -> None:
+        super().__init__(coordinator, description)
+        if unit := description.native_unit_of_measurement:
+            currency = coordinator.hass.config.currency
+            self._attr_native_unit_of_measurement = unit.format(currency=currency)
+
+    @property
+    def native_value(self) -> StateType:
+        """The value in the latest snapshot."""
+        coordinator = self.coordinator
+        return self.entity_description.value_fn(coordinator.data, coordinator.controller.site)
+
+    @property
+    def extra_state_attributes(self) -> dict[str, Any] | None:
+        """The attributes in the latest snapshot."""
+        attributes_fn = self.entity_description.attributes_fn
+        return attributes_fn(self.coordinator.data) if attributes_fn else None
+
+    def shown(self) -> object:
+        """Return the value, which is far cheaper than the state."""
+        return self.native_value, self.extra_state_attributes

@@ -1,0 +1,231 @@
+"""The integration's actions."""
+
+from __future__ import annotations
+
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+from datetime import time as time_of_day
+import math
+import time
+from typing import Any
+
+from homeassistant.config_entries import ConfigEntryState
+from homeassistant.const import ATTR_CONFIG_ENTRY_ID
+from homeassistant.core import (
+    HomeAssistant,
+    ServiceCall,
+    ServiceResponse,
+    SupportsResponse,
+    callback,
+)
+from homeassistant.exceptions import HomeAssistantError, ServiceValidationError
+from homeassistant.helpers import config_validation as cv
+from homeassistant.util import dt as dt_util
+import probatio
+
+from . import own_backtest
+from .const import DOMAIN
+from .coordinator import VarbitrageConfigEntry
+from .core.advice import cheapest_window
+from .core.planner import Outcome
+from .core.series import HOUR_S, iso_time
+from .core.setpoint import Mode
+from .core.site import Force, ForceMode, Goal
+from .snapshot import expected_saving
+
+type Data = Mapping[str, Any]
+
+_POWER_KW = probatio.All(probatio.Coerce(float), probatio.Range(min=0.01, max=1e5))
+_DURATION = probatio.All(
+    cv.time_period, probatio.Range(min=timedelta(minutes=1), max=timedelta(days=7))
+)
+_MOMENT = probatio.Any(cv.datetime, cv.time)
+
+
+def _refusal(key: str, **placeholders: str) -> ServiceValidationError:
+    return ServiceValidationError(
+        translation_domain=DOMAIN, translation_key=key, translation_placeholders=placeholders
+    )
+
+
+def _time_s(moment: datetime | time_of_day, after_s: float) -> float:
+    """Return a moment in seconds. A bare time is its next occurrence; no offset means local."""
+    if isinstance(moment, datetime):
+        return dt_util.as_utc(moment).timestamp()
+    after = dt_util.as_local(dt_util.utc_from_timestamp(after_s))
+    today = datetime.combine(after.date(), moment, after.tzinfo)
+    return (today if today > after else today + timedelta(days=1)).timestamp()
+
+
+def _valid_outcome(entry: VarbitrageConfigEntry) -> Outcome:
+    coordinator = entry.runtime_data
+    if coordinator.outcome is None or coordinator.controller.step_at(time.time()) is None:
+        raise HomeAssistantError(translation_domain=DOMAIN, translation_key="no_plan")
+    return coordinator.outcome
+
+
+async def _get_plan(hass: HomeAssistant, entry: VarbitrageConfigEntry, data: Data) -> Data:
+    outcome = _valid_outcome(entry)
+    plan = outcome.plan
+    site, now, run = plan.problem.site, plan.problem.conditions, plan.run
+    kilo = {
+        "p_w": run.battery_kw,
+        "q_var": run.battery_kvar,
+        "pv_q_var": run.solar_kvar,
+        "load_w": now.load_kw,
+        "load_var": now.load_kvar,
+        "pv_w": now.pv_kw,
+        "curtailed_w": run.curtailed_kw,
+        "grid_w": run.grid_kw,
+        "grid_var": run.grid_kvar,
+    }
+    columns = {
+        "time": [iso_time(math.floor(t)) for t in plan.problem.edges_s[:-1]],
+        **{name: (values * 1000).round().astype(int).tolist() for name, values in kilo.items()},
+        "soc": (plan.stored_kwh * site.battery.soc_per_kwh).round(2).tolist(),
+        "buy_price": now.buy.round(5).tolist(),
+        "sell_price": now.sell.round(5).tolist(),
+        "price_published": (plan.problem.edges_s[:-1] < outcome.published_until_s).tolist(),
+    }
+    return {
+        "status": entry.runtime_data.data.status.value,
+        "engine": site.planner.engine.value,
+        "strategy": site.power_factor.strategy.value,
+        "expected_saving": round(expected_saving(plan), 4),
+        "steps": [
+            dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
+        ],
+    }
+
+
+async def _replan(hass: HomeAssistant, entry: VarbitrageConfigEntry, data: Data) -> None:
+    coordinator = entry.runtime_data
+    before = coordinator.outcome
+    coordinator.update()
+    await coordinator.planning.async_cycle()
+    if coordinator.planning.failure or coordinator.outcome is before:
+        cause = "; ".join(f"{fault.name} {fault.found}" for fault in coordinator.faults.current)
+        raise HomeAssistantError(
+            translation_domain=DOMAIN,
+            translation_key="replan_failed",
+            translation_placeholders={"cause": cause},
+        )
+
+
+async def _set_goal(hass: HomeAssistant, entry: VarbitrageConfigEntry, data: Data) -> None:
+    coordinator, now_s = entry.runtime_data, time.time()
+    goal, wishes = Goal(_time_s(data["time"], now_s), data["soc"]), coordinator.wishes
+    if goal.time_s <= now_s:
+        raise _refusal("time_has_passed")
+    if goal.soc > wishes.options.battery.max_soc:
+        raise _refusal("goal_above_ceiling", max_soc=f"{wishes.options.battery.max_soc:g}")
+    others = tuple(other for other in wishes.goals if other.time_s != goal.time_s)
+    coordinator.set_wishes(replace(wishes, goals=(*others, goal)))
+
+
+async def _force(hass: HomeAssistant, entry: VarbitrageConfigEntry, data: Data) -> None:
+    coordinator, now_s = entry.runtime_data, time.time()
+    if coordinator.data.setpoint.mode is Mode.OFF:
+        raise _refusal("not_in_control")
+    end_s = now_s + data["duration"].total_seconds()
+    force = Force(ForceMode(data["mode"]), now_s, end_s, data.get("power_kw"))
+    coordinator.set_wishes(replace(coordinator.wishes, forces=(force,)))
+
+
+async def _clear_overrides(hass: HomeAssistant, entry: VarbitrageConfigEntry, data: Data) -> None:
+    entry.runtime_data.set_wishes(replace(entry.runtime_data.wishes, goals=(), forces=()))
+
+
+async def _cheapest_window(hass: HomeAssistant, entry: VarbitrageConfigEntry, data: Data) -> Data:
+    plan, now_s = _valid_outcome(entry).plan, time.time()
+    power_kw, duration_s = data["power_kw"], data["duration"].total_seconds()
+    start_s = max(_time_s(data["earliest"], now_s), now_s) if "earliest" in data else now_s
+    end_s = _time_s(data["finish_by"], start_s) if "finish_by" in data else math.inf
+    window = await hass.async_add_executor_job(
+        cheapest_window, plan, power_kw, duration_s, math.ceil(start_s), end_s
+    )
+    if window is None:
+        raise _refusal("no_window", end=iso_time(min(end_s, plan.problem.edges_s[-1])))
+    return {
+        "start": iso_time(window.start_s),
+        "end": iso_time(window.end_s),
+        "cost": round(window.cost, 4),
+        "price": round(window.cost / (power_kw * duration_s / HOUR_S), 5),
+    }
+
+
+@dataclass(frozen=True)
+class Action:
+    """An action on one config entry."""
+
+    name: str
+    run: Callable[[HomeAssistant, VarbitrageConfigEntry, Data], Awaitable[Data | None]]
+    fields: Mapping[Any, Any]
+    response: SupportsResponse = SupportsResponse.NONE
+
+
+ACTIONS = (
+    Action("get_plan", _get_plan, {}, SupportsResponse.ONLY),
+    Action("replan", _replan, {}),
+    Action(
+        "set_goal",
+        _set_goal,
+        {
+            probatio.Required("soc"): probatio.All(
+                probatio.Coerce(float), probatio.Range(min=0, max=100)
+            ),
+            probatio.Required("time"): _MOMENT,
+        },
+    ),
+    Action(
+        "force",
+        _force,
+        {
+            probatio.Required("mode"): probatio.In([mode.value for mode in ForceMode]),
+            probatio.Required("duration"): _DURATION,
+            probatio.Optional("power_kw"): _POWER_KW,
+        },
+    ),
+    Action("clear_overrides", _clear_overrides, {}),
+    Action(
+        "cheapest_window",
+        _cheapest_window,
+        {
+            probatio.Required("power_kw"): _POWER_KW,
+            probatio.Required("duration"): _DURATION,
+            probatio.Optional("earliest"): _MOMENT,
+            probatio.Optional("finish_by"): _MOMENT,
+        },
+        SupportsResponse.ONLY,
+    ),
+    Action("backtest", own_backtest.async_backtest, own_backtest.SCHEMA, SupportsResponse.OPTIONAL),
+)
+
+
+def _entry(hass: HomeAssistant, entry_id: str | None) -> VarbitrageConfigEntry:
+    """Return the entry that a call names; with only one, it need not."""
+    entries = hass.config_entries.async_entries(DOMAIN, include_ignore=False)
+    found = [entry for entry in entries if entry_id in (None, entry.entry_id)]
+    if len(found) != 1:
+        raise _refusal("choose_entry" if found else "entry_not_found")
+    if found[0].state is not ConfigEntryState.LOADED:
+        raise _refusal("entry_not_loaded", name=found[0].title)
+    return found[0]
+
+
+@callback
+def async_setup_services(hass: HomeAssistant) -> None:
+    """Register the actions."""
+    by_name = {action.name: action for action in ACTIONS}
+
+    async def handle(call: ServiceCall) -> ServiceResponse:
+        entry = _entry(hass, call.data.get(ATTR_CONFIG_ENTRY_ID))
+        response = await by_name[call.service].run(hass, entry, call.data)
+        return dict(response) if response and call.return_response else None
+
+    for action in ACTIONS:
+        schema = probatio.Schema(
+            {probatio.Optional(ATTR_CONFIG_ENTRY_ID): cv.string, **action.fields}
+        )
+        hass.services.async_register(DOMAIN, action.name, handle, schema, action.response)

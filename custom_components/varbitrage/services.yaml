@@ -1,0 +1,70 @@
+get_plan:
+  fields:
+    config_entry_id: &entry
+      selector:
+        config_entry:
+          integration: varbitrage
+replan:
+  fields:
+    config_entry_id: *entry
+set_goal:
+  fields:
+    soc:
+      required: true
+      example: 80
+      selector:
+        number: { min: 0, max: 100, unit_of_measurement: "%" }
+    time:
+      required: true
+      example: "07:00"
+      selector:
+        time:
+    config_entry_id: *entry
+force:
+  fields:
+    mode:
+      required: true
+      selector:
+        select:
+          translation_key: force_mode
+          options: [charge, discharge, hold]
+    duration: &duration
+      required: true
+      example: "01:30"
+      selector:
+        duration:
+    power_kw: &power
+      selector:
+        number: { min: 0.01, max: 100000, step: any, mode: box, unit_of_measurement: kW }
+    config_entry_id: *entry
+clear_overrides:
+  fields:
+    config_entry_id: *entry
+cheapest_window:
+  fields:
+    power_kw:
+      <<: *power
+      required: true
+      example: 2
+    duration: *duration
+    earliest:
+      selector:
+        time:
+    finish_by:
+      selector:
+        time:
+    config_entry_id: *entry
+backtest:
+  fields:
+    days:
+      default: 28
+      selector:
+        number: { min: 1, max: 365, mode: box, unit_of_measurement: d }
+    capacity_kwh:
+      selector:
+        number: { min: 0.1, max: 100000, step: any, mode: box, unit_of_measurement: kWh }
+    power_kw: *power
+    config_entry_id: *entry
+commission:
+  fields:
+    config_entry_id: *entry
