@@ -1,29 +1,64 @@
-"""Reads the prices of one chosen entity."""
+"""Reads the state machine: an entity's list of prices, or its state as the present price."""
 
 from __future__ import annotations
 
-from homeassistant.core import HomeAssistant
-from homeassistant.util import dt as dt_util
+from functools import partial
+import math
 
-from ...core.series import QUARTER_S, Slots, quarter_start
+from homeassistant.const import ATTR_UNIT_OF_MEASUREMENT, STATE_UNAVAILABLE, STATE_UNKNOWN
+from homeassistant.core import State
+import numpy as np
+
+from ...core.series import Slots
 from ..errors import SourceError
+from .keyed import read_pvpc, read_time_keys
+from .lists import read_lists
+from .pse import read_pse
+from .rows import Listing
 from .units import PriceUnit, kwh_factor
 
+# Each returns None unless it recognises the attributes.
+_FORMATS = (read_pse, read_pvpc, read_lists, read_time_keys)
 
-def read_entity(hass: HomeAssistant, entity_id: str, unit: PriceUnit) -> tuple[str, Slots]:
-    """Return the name of the format, and its prices per kWh."""
-    if (state := hass.states.get(entity_id)) is None:
-        raise SourceError("price_unavailable", entity_id, None)
-    factor = kwh_factor(state.attributes.get("unit_of_measurement"), entity_id, unit)
+
+def read_listing(state: State, unit: PriceUnit) -> Listing | None:
+    """Return the prices per kWh that an entity lists, or None if it lists none."""
+    unit_factor = partial(_factor, state, unit)
     try:
-        if rows := state.attributes.get("prices"):
-            starts = [dt_util.as_timestamp(row["start"]) for row in rows]
-            length_s = starts[1] - starts[0]
-            return "prices", Slots.from_rows(
-                (start, start + length_s, float(row["price"]) * factor)
-                for start, row in zip(starts, rows, strict=True)
-            )
-        start = quarter_start(dt_util.utcnow().timestamp())
-        return entity_id, Slots.from_rows([(start, start + QUARTER_S, float(state.state) * factor)])
-    except (KeyError, IndexError, TypeError, ValueError) as err:
-        raise SourceError("price_unreadable", entity_id, state.state) from err
+        listing = next(filter(None, (read(state, unit_factor) for read in _FORMATS)), None)
+    except (ValueError, OverflowError) as err:
+        raise SourceError("price_unreadable", state.entity_id, err) from err
+    if listing and not listing.name and listing.slots:
+        _check_scale(state, listing.slots, unit_factor())
+    return listing
+
+
+def read_state(state: State, unit: PriceUnit) -> float:
+    """Return an entity's state as a price per kWh."""
+    if state.state in (STATE_UNAVAILABLE, STATE_UNKNOWN):
+        raise SourceError("price_unavailable", state.entity_id, state.state)
+    if not math.isfinite(value := _as_number(state)):
+        raise SourceError("price_unreadable", state.entity_id, state.state)
+    return value * _factor(state, unit)
+
+
+def _as_number(state: State) -> float:
+    try:
+        return float(state.state)
+    except ValueError:
+        return math.nan
+
+
+def _factor(state: State, unit: PriceUnit) -> float:
+    return kwh_factor(state.attributes.get(ATTR_UNIT_OF_MEASUREMENT), state.entity_id, unit)
+
+
+def _check_scale(state: State, slots: Slots, factor: float) -> None:
+    """Refuse a home-made list that is in another unit than the state which carries the unit."""
+    shown, listed = _as_number(state), slots.value / factor
+    written_s = state.last_updated.timestamp()
+    current = listed[(slots.start_s <= written_s) & (written_s < slots.end_s)]
+    if shown and len(current) and not np.isclose(listed, shown, rtol=0.01, atol=0).any():
+        ratio = current[0] / shown
+        if any(math.isclose(ratio, wrong, rel_tol=0.01) for wrong in (1e-3, 1e-2, 1e2, 1e3)):
+            raise SourceError("price_unreadable", state.entity_id, f"{shown:g} ≠ {current[0]:g}")
