@@ -1,0 +1,116 @@
+"""The simulated home: a household, PV and a battery inverter behind one grid meter."""
+
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+import math
+from typing import Any
+
+from . import profiles
+
+CAPACITY_WH = 10_000
+MAX_POWER_W = 4000
+RATING_VA = 5000
+EFFICIENCY = 0.95
+LAG_S = 1.0
+MOTOR_W, MOTOR_VAR = 1500, 3900
+QUARTER = timedelta(minutes=15)
+PUBLICATION_HOUR = 13
+# What an event adds to the price of the quarter hour in which it starts, and of the next.
+PRICE_EVENTS = {"none": (), "plunge": (-0.9, -0.8), "spike": (1.5, 1.4)}
+
+
+@dataclass
+class Inverter:
+    """Follows its setpoints with a first-order lag, within its circle. Positive is absorbed."""
+
+    soc: float = 50.0
+    setpoint_w: float = 0.0
+    setpoint_var: float = 0.0
+    power_w: float = 0.0
+    reactive_var: float = 0.0
+
+    def advance(self, seconds: float) -> None:
+        """Run for this long."""
+        soc_per_w = 100 * seconds / 3600 / CAPACITY_WH
+        most_w = min(MAX_POWER_W, (100 - self.soc) / soc_per_w / EFFICIENCY)
+        least_w = max(-MAX_POWER_W, -self.soc / soc_per_w * EFFICIENCY)
+        share = 1 - math.exp(-seconds / LAG_S)
+        power_w = self.power_w + share * (self.setpoint_w - self.power_w)
+        self.power_w = min(max(power_w, least_w), most_w)
+        room_var = math.sqrt(RATING_VA**2 - self.power_w**2)
+        reactive_var = self.reactive_var + share * (self.setpoint_var - self.reactive_var)
+        self.reactive_var = min(max(reactive_var, -room_var), room_var)
+        self.soc += self.power_w * soc_per_w * (EFFICIENCY if self.power_w > 0 else 1 / EFFICIENCY)
+
+
+@dataclass
+class Home:
+    """Everything that the simulated sensors measure at `now`, a local time."""
+
+    now: datetime
+    inverter: Inverter = field(default_factory=Inverter)
+    motor_on: bool = False
+    price_event: str = "none"
+    _surcharges: dict[datetime, float] = field(default_factory=dict)
+
+    def advance_to(self, now: datetime) -> None:
+        """Move on to a later time."""
+        if (seconds := now.timestamp() - self.now.timestamp()) > 0:
+            self.inverter.advance(seconds)
+        self.now = now
+
+    def start_price_event(self, event: str) -> None:
+        """Change the published prices from this quarter hour on."""
+        self.price_event = event
+        self._surcharges = {
+            self._quarter + step * QUARTER: extra for step, extra in enumerate(PRICE_EVENTS[event])
+        }
+
+    @property
+    def _quarter(self) -> datetime:
+        now = self.now.astimezone(UTC)
+        return now.replace(minute=now.minute // 15 * 15, second=0, microsecond=0)
+
+    def price(self, fees: float, start: datetime | None = None) -> float:
+        """Return the price per kWh of a quarter hour, by default the current one."""
+        start = start or self._quarter
+        spot = profiles.spot_price(start.astimezone(self.now.tzinfo))
+        return round(spot + fees + self._surcharges.get(start, 0.0), 4)
+
+    def published_prices(self, fees: float) -> list[dict[str, Any]]:
+        """Return today's prices and, from the early afternoon, tomorrow's."""
+        midnight = self.now.replace(hour=0, minute=0, second=0, microsecond=0)
+        days = timedelta(days=2 if self.now.hour >= PUBLICATION_HOUR else 1)
+        first, end = midnight.astimezone(UTC), (midnight + days).astimezone(UTC)
+        starts = (first + step * QUARTER for step in range((end - first) // QUARTER))
+        return [{"start": start.isoformat(), "price": self.price(fees, start)} for start in starts]
+
+    @property
+    def load_w(self) -> float:
+        """The household's power."""
+        return profiles.load_w(self.now) + MOTOR_W * self.motor_on
+
+    @property
+    def load_var(self) -> float:
+        """The household's reactive power."""
+        return profiles.load_var(self.now) + MOTOR_VAR * self.motor_on
+
+    @property
+    def pv_w(self) -> float:
+        """The PV output."""
+        return profiles.pv_w(self.now)
+
+    @property
+    def grid_w(self) -> float:
+        """The power at the meter; positive imports."""
+        return self.load_w - self.pv_w + self.inverter.power_w
+
+    @property
+    def grid_var(self) -> float:
+        """The reactive power at the meter."""
+        return self.load_var + self.inverter.reactive_var
+
+    @property
+    def power_factor(self) -> float:
+        """The power factor at the meter."""
+        return math.cos(math.atan2(self.grid_var, abs(self.grid_w)))
