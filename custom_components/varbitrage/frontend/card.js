@@ -1,0 +1,92 @@
+// The card: it holds the subscription and puts the parts together.
+
+import { configForm, readConfig } from "./config.js";
+import { converterPlane } from "./converter.js";
+import { html } from "./dom.js";
+import { follow } from "./feed.js";
+import { formatter, preferences } from "./format.js";
+import { STYLES } from "./styles.js";
+import { header, summary } from "./summary.js";
+import { Timeline } from "./timeline.js";
+
+export class VarbitrageCard extends HTMLElement {
+  static getConfigForm = configForm;
+  static getStubConfig = () => ({});
+
+  #config;
+  #connection;
+  #preferences;
+  #format;
+  #stopFollowing;
+  #state = { problem: "loading" };
+  #top = html("div", {});
+  #side = html("div", { class: "side" });
+  #timeline = new Timeline();
+  #charts = html("div", { class: "charts" }, this.#timeline.element, this.#side);
+
+  constructor() {
+    super();
+    const card = html("ha-card", {}, html("div", { class: "content" }, this.#top, this.#charts));
+    this.attachShadow({ mode: "open" }).append(html("style", {}, STYLES), card);
+  }
+
+  setConfig(config) {
+    const before = this.#config;
+    this.#config = readConfig(config);
+    if (!before || before.config_entry_id !== config.config_entry_id) this.#follow();
+    this.#draw();
+  }
+
+  // Set on every state change in the house, so it does nothing unless the user's profile changed.
+  set hass(hass) {
+    this.toggleAttribute("dark", Boolean(hass.themes?.darkMode));
+    const wanted = preferences(hass);
+    if (JSON.stringify(wanted) !== this.#preferences) {
+      this.#preferences = JSON.stringify(wanted);
+      this.#format = formatter(wanted);
+      this.#draw();
+    }
+    if (hass.connection !== this.#connection) {
+      this.#connection = hass.connection;
+      this.#follow();
+    }
+  }
+
+  connectedCallback() {
+    this.#follow();
+  }
+
+  disconnectedCallback() {
+    this.#follow();
+  }
+
+  getCardSize() {
+    return 15;
+  }
+
+  getGridOptions() {
+    return { columns: "full", min_columns: 9 };
+  }
+
+  #follow() {
+    this.#stopFollowing?.();
+    this.#stopFollowing = undefined;
+    if (!this.isConnected || !this.#config || !this.#connection) return;
+    this.#stopFollowing = follow(this.#connection, this.#config.config_entry_id, (state) => {
+      this.#state = state;
+      this.#draw();
+    });
+  }
+
+  #draw() {
+    const [config, format, state] = [this.#config, this.#format, this.#state];
+    if (!config || !format) return;
+    const title = String(config.title || state.title || "Varbitrage");
+    this.#top.replaceChildren(header(title, state.now, format), ...summary(state, format));
+    this.#charts.hidden = !state.now;
+    if (!state.now) return;
+    this.#timeline.update(state, config, format);
+    this.#side.hidden = !state.now.converter || config.hide.includes("converter");
+    this.#side.replaceChildren(...(this.#side.hidden ? [] : converterPlane(state.now, format)));
+  }
+}

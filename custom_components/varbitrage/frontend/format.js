@@ -1,0 +1,77 @@
+// Words, numbers and times as the user's Home Assistant profile asks for them.
+
+import { translator } from "./translate.js";
+
+const NUMBER_LOCALES = {
+  comma_decimal: "en-US",
+  decimal_comma: "de",
+  space_comma: "fr",
+  quote_decimal: "de-CH",
+  none: "en-US",
+};
+const UNKNOWN = "–";
+
+/** Returns everything in `hass` that formatting depends on. */
+export const preferences = ({ locale, config }) => ({
+  language: locale.language,
+  numberFormat: locale.number_format,
+  timeFormat: locale.time_format,
+  timeZone: locale.time_zone === "server" ? config.time_zone : undefined,
+  currency: config.currency,
+});
+
+function usesTwelveHours({ language, timeFormat }) {
+  if (timeFormat === "12" || timeFormat === "24") return timeFormat === "12";
+  const locale = timeFormat === "system" ? undefined : language;
+  return new Intl.DateTimeFormat(locale, { hour: "numeric" }).resolvedOptions().hour12;
+}
+
+function numberFormats({ language, numberFormat, currency }) {
+  const locale = numberFormat === "system" ? undefined : (NUMBER_LOCALES[numberFormat] ?? language);
+  const make = (least, most, options, suffix = "") => {
+    const { format } = new Intl.NumberFormat(locale, {
+      minimumFractionDigits: least,
+      maximumFractionDigits: most,
+      signDisplay: "negative",
+      useGrouping: numberFormat !== "none",
+      ...options,
+    });
+    return (value) => (value == null ? UNKNOWN : format(value).replace("-", "−") + suffix);
+  };
+  const inCurrency = { style: "currency", currency, currencyDisplay: "narrowSymbol" };
+  return {
+    axis: make(0, 3),
+    factor: make(2, 2),
+    kw: make(1, 2, {}, "\u00a0kW"),
+    kvar: make(1, 2, {}, "\u00a0kvar"),
+    kva: make(0, 1, {}, "\u00a0kVA"),
+    percent: make(0, 0, { style: "unit", unit: "percent" }),
+    money: make(2, 2, inCurrency),
+    price: make(2, 3, inCurrency),
+  };
+}
+
+function timeFormats(wanted) {
+  const { language, timeZone } = wanted;
+  const twelve = usesTwelveHours(wanted);
+  const make = (locale, options) => {
+    const { format } = new Intl.DateTimeFormat(locale, { timeZone, ...options });
+    return (seconds) => format(seconds * 1000);
+  };
+  const clock = { hour: "numeric", minute: "2-digit", hourCycle: twelve ? "h12" : "h23" };
+  const wall = make("en-GB", { ...clock, hourCycle: "h23" });
+  return {
+    time: make(language, clock),
+    hour: make(language, twelve ? { ...clock, minute: undefined } : clock),
+    day: make(language, { weekday: "short" }),
+    dayAndTime: make(language, { weekday: "short", ...clock }),
+    minuteOfDay: (seconds) => wall(seconds).split(":").reduce((hours, rest) => hours * 60 + +rest),
+  };
+}
+
+/** Returns `text` and the number and time formats for these preferences. */
+export const formatter = (wanted) => ({
+  text: translator(wanted.language),
+  ...numberFormats(wanted),
+  ...timeFormats(wanted),
+});

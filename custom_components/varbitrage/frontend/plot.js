@@ -1,0 +1,96 @@
+// Draws one panel of the timeline. `view` says which steps are shown and where a time falls.
+
+import { svg } from "./dom.js";
+
+const PAD = 6;
+
+/** Returns the smallest of 1, 2 or 5 times a power of ten that is at least `size`. */
+function roundStep(size) {
+  const decade = 10 ** Math.floor(Math.log10(size));
+  return [1, 2, 5, 10].map((factor) => factor * decade).find((step) => step >= size);
+}
+
+function scaleOf(panel, view) {
+  const values = panel.traces.flatMap(({ column }) => view.steps(column).flat());
+  const least = Math.min(...values.map(({ value }) => value), panel.limit ? panel.limit - 0.1 : 0);
+  const most = Math.max(...values.map(({ value }) => value), 0);
+  const fixed = panel.range ?? (panel.limit && [Math.floor(least * 10) / 10, 1]);
+  const [low, high] = fixed ?? [least, most > least ? most : least + 1];
+  const step = roundStep((high - low) / 3);
+  const first = Math.ceil(low / step - 1e-9);
+  const count = Math.floor(high / step + 1e-9) - first + 1;
+  return {
+    ticks: fixed ?? Array.from({ length: count }, (_, index) => (first + index) * step),
+    y: (value) => PAD + ((high - value) / (high - low)) * (panel.height - 2 * PAD),
+  };
+}
+
+const outline = (points) => `M${points.map((point) => point.map((n) => n.toFixed(1))).join("L")}`;
+
+/** Returns paths through runs of points, and with a `floor` the area down to it. */
+function shapes(runs, classes, floor) {
+  const drawn = runs.filter((run) => run.length);
+  const closed = (run) => `${outline([[run[0][0], floor], ...run, [run.at(-1)[0], floor]])}Z`;
+  return [
+    floor != null && svg("path", { class: `area ${classes}`, d: drawn.map(closed).join("") }),
+    svg("path", { class: `line ${classes}`, d: drawn.map(outline).join("") }),
+  ];
+}
+
+function drawStairs(runs, { x, publishedUntil }, y, classes, floor) {
+  const corners = ({ start, end, value }) => [start, end].map((time) => [x(time), y(value)]);
+  const part = (keep) => runs.map((run) => run.filter(keep).flatMap(corners));
+  return [
+    shapes(part(({ start }) => start < publishedUntil), `published ${classes}`, floor),
+    shapes(part(({ start }) => start >= publishedUntil), `forecast ${classes}`, floor),
+  ];
+}
+
+function drawBars(runs, { x }, y) {
+  const bar = ({ start, end, value }) => {
+    const gap = x(end) - x(start) > 4 ? 0.5 : 0;
+    return `M${x(start) + gap},${y(0)}V${y(value)}H${x(end) - gap}V${y(0)}Z`;
+  };
+  return Object.entries({ charge: 1, discharge: -1 }).map(([colour, sign]) => {
+    const steps = runs.flat().filter(({ value }) => value * sign > 0);
+    return svg("path", { class: `bars ${colour}`, d: steps.map(bar).join("") });
+  });
+}
+
+function drawTrace({ column, kind, colour }, view, y) {
+  const runs = view.steps(column);
+  if (kind === "bars") return drawBars(runs, view, y);
+  if (kind === "stairs") return drawStairs(runs, view, y, colour, y(0));
+  if (kind === "thin-stairs") return drawStairs(runs, view, y, colour);
+  // A planned level is the one at the step's end; all else is a mean over the step.
+  const points = (step, index, run) => {
+    const middle = kind === "level" && step.planned ? step.end : (step.start + step.end) / 2;
+    const times = [index === 0 && step.start, middle, index === run.length - 1 && step.end];
+    return times.filter(Boolean).map((time) => [view.x(time), y(step.value)]);
+  };
+  return shapes(runs.map((run) => run.flatMap(points)), colour, kind === "line" ? null : y(0));
+}
+
+/** Returns a panel's chart. */
+export function plot(panel, view, format) {
+  const { ticks, y } = scaleOf(panel, view);
+  const { height } = panel;
+  const across = (value, classes) =>
+    svg("path", { class: classes, d: `M${view.left},${y(value)}H${view.width}` });
+  const down = (time, classes) => svg("path", { class: classes, d: `M${view.x(time)},0V${height}` });
+  const label = (value) =>
+    svg("text", { class: "tick", x: view.left - 6, y: y(value) }, format.axis(value));
+  return svg(
+    "svg",
+    { width: view.width, height, "aria-hidden": true },
+    svg("rect", { class: "past", x: view.left, width: view.x(view.now) - view.left, height }),
+    ticks.map((value) => [across(value, "grid"), label(value)]),
+    view.hours.map(({ time }) => down(time, "grid")),
+    panel.traces.map((trace) =>
+      svg("g", { "data-column": trace.column }, drawTrace(trace, view, y)),
+    ),
+    panel.limit && across(panel.limit, "line limit"),
+    down(view.now, "now"),
+    svg("path", { class: "cursor", d: `M0,0V${height}` }),
+  );
+}

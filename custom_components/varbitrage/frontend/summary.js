@@ -1,0 +1,70 @@
+// The top of the card: the status, why the battery is doing this now, and the main figures.
+
+import { html } from "./dom.js";
+
+const IDLE_KW = 0.05;
+const LOOKAHEAD_STEPS = 96;
+
+export function header(title, now, { text }) {
+  const chip = now && html("span", { class: `chip ${now.status}` }, text(`status_${now.status}`));
+  return html("header", {}, html("h2", {}, title), chip);
+}
+
+/** Returns the dearest coming step in which the plan discharges, if it is dearer than now. */
+function dearestDischarge({ columns, planned_from, start_s, step_s }, now) {
+  let best;
+  const end = Math.min(columns.buy.length, planned_from + LOOKAHEAD_STEPS);
+  for (let step = planned_from + 1; step < end; step += 1) {
+    if (columns.battery_kw[step] < -IDLE_KW && columns.buy[step] > (best?.buy ?? now.buy)) {
+      best = { buy: columns.buy[step], time_s: start_s + step * step_s };
+    }
+  }
+  return best;
+}
+
+function why({ now, series }, format) {
+  const { text } = format;
+  if (now.status === "fault" || now.status === "manual") return text(`why_${now.status}`);
+  const later = dearestDischarge(series, now);
+  const figures = {
+    power: format.kw(Math.abs(now.battery_kw)),
+    reactive: format.kvar(Math.abs(now.solar_kvar)),
+    buy: format.price(now.buy),
+    sell: format.price(now.sell),
+    later_price: later && format.price(later.buy),
+    later_time: later && format.time(later.time_s),
+  };
+  const key = `why_${now.reason === "no_battery" && !now.solar_kvar ? "no_need" : now.reason}`;
+  const sentence = (later && text(`${key}_later`, figures)) || text(key, figures);
+  if (now.enabled || now.reason === "no_plan") return sentence;
+  return text("would", { sentence: sentence[0].toLowerCase() + sentence.slice(1) });
+}
+
+function figure(name, value, classes = "") {
+  return html("div", { class: classes }, html("dt", {}, name), html("dd", {}, value));
+}
+
+function figures(now, format) {
+  const { text } = format;
+  const low = now.corrected_pf != null && now.corrected_pf < now.pf_limit - 0.005;
+  return html(
+    "dl",
+    {},
+    figure(text("price"), format.price(now.buy)),
+    now.has_battery && figure(text("battery"), format.percent(now.soc)),
+    now.has_reactive && figure(text("power_factor"), format.factor(now.corrected_pf), low && "low"),
+    now.has_battery && figure(text("saved"), format.money(now.saving)),
+  );
+}
+
+/** Returns the elements between the header and the charts. */
+export function summary(state, format) {
+  const { now, problem } = state;
+  if (problem) return [html("p", { class: "problem" }, format.text(`problem_${problem}`))];
+  const note = format.text(`note_${now.status}`);
+  return [
+    html("p", { class: "why" }, why(state, format)),
+    ...(note ? [html("p", { class: "note" }, note)] : []),
+    figures(now, format),
+  ];
+}
