@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 # Means over this long are free of the lag between one sensor and another.
 _WINDOW_S = 600.0
+_TWILIGHT_S = 7200.0
 _NOISE_KW = 0.1
 _CLEAR_STEP_KW = 0.3
 _VOTES_KEPT = 12
@@ -126,10 +127,8 @@ class SignCheck:
         if measured_kvar is not None and asked_kvar is not None:
             self._compare("battery_reactive", measured_kvar, asked_kvar)
         battery = self._battery_kw(window, reading, site)
-        power_kw, pv_kw = window.mean("power"), window.mean("pv")
+        power_kw, pv_kw = window.mean("power") or 0.0, window.mean("pv")
         previous, self._balance = self._balance, None
-        if power_kw is None:
-            return
         if not reading.at_grid:
             net_kw, pv_kw = power_kw, 0.0
             if abs(power_kw) > _NOISE_KW:
@@ -139,8 +138,9 @@ class SignCheck:
         else:
             battery_kw, doubt_kw = battery
             net_kw = power_kw - battery_kw
-            # By day, PV that has no sensor could explain any export.
-            if self._meters.has_pv or self._meters.is_dark(window.start_s):
+            # From dawn to dusk, PV that has no sensor could explain any export.
+            around_s = (window.start_s - _TWILIGHT_S, window.start_s + _TWILIGHT_S)
+            if self._meters.has_pv or all(map(self._meters.is_dark, around_s)):
                 possible = net_kw + pv_kw > -doubt_kw
                 if possible != (-power_kw - battery_kw + pv_kw > -doubt_kw):
                     self._votes["power"].append(possible)
@@ -165,11 +165,12 @@ class SignCheck:
             return stored_kw, _NOISE_KW + (
                 kw_per_percent + 0.2 * abs(stored_kw) if stored_kw else 0
             )
+        votes = self._votes["battery_power"]
         if min(abs(stored_kw), abs(measured_kw)) > _CLEAR_STEP_KW:
-            agrees = stored_kw * measured_kw > 0
-            self._votes["battery_power"].append(agrees)
-            if not agrees:
-                return None
+            votes.append(stored_kw * measured_kw > 0)
+        # An unproven battery sign would put the blame on the meter.
+        if abs(measured_kw) > _NOISE_KW and votes.count(True) <= votes.count(False):
+            return None
         return measured_kw, _NOISE_KW + 0.1 * abs(measured_kw)
 
     def _judge_changes(self, before: _Balance, after: _Balance) -> None:
