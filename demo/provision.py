@@ -48,14 +48,13 @@ _AUTOMATION = {
         },
     },
 }
-_LISTS = {
+_LISTS: dict[str, list[object]] = {
     "Try it": [
-        "switch.varbitrage_enabled",
+        {"entity": "switch.varbitrage_enabled", "name": "Varbitrage"},
         "switch.workshop_motor",
         "select.price_event",
-        "number.varbitrage_backup_reserve",
     ],
-    "Simulated inverter and meter": [
+    "Simulated home": [
         "sensor.inverter_power",
         "sensor.inverter_reactive_power",
         "sensor.grid_power",
@@ -122,4 +121,6 @@ async def _create_dashboard(client: Client) -> None:
         "lovelace/dashboards/create", url_path=DASHBOARD, title="Varbitrage", icon="mdi:sine-wave"
     )
     await client.command("lovelace/config/save", url_path=DASHBOARD, config={"views": [view]})
+    # Onboarding adds a map, whose tiles are out of reach.
+    await client.command("lovelace/dashboards/delete", dashboard_id="map")
     await client.command("frontend/set_system_data", key="core", value={"default_panel": DASHBOARD})

@@ -15,7 +15,7 @@ from homeassistant.exceptions import Unauthorized
 from homeassistant.helpers.debounce import Debouncer
 from homeassistant.helpers.dispatcher import async_dispatcher_connect
 from homeassistant.util import dt as dt_util
-import voluptuous as vol
+import probatio
 
 from .card_data import describe_now, describe_series
 from .const import DOMAIN, LOGGER
@@ -35,7 +35,7 @@ def async_register_commands(hass: HomeAssistant) -> None:
 
 
 @websocket_command(
-    {vol.Required("type"): f"{DOMAIN}/subscribe", vol.Optional("config_entry_id"): str}
+    {probatio.Required("type"): f"{DOMAIN}/subscribe", probatio.Optional("config_entry_id"): str}
 )
 @callback
 def _subscribe(hass: HomeAssistant, connection: ActiveConnection, msg: dict[str, Any]) -> None:

@@ -6,8 +6,11 @@ import { html } from "./dom.js";
 import { follow } from "./feed.js";
 import { formatter, preferences } from "./format.js";
 import { STYLES } from "./styles.js";
-import { header, summary } from "./summary.js";
+import { figures, header, summary } from "./summary.js";
 import { Timeline } from "./timeline.js";
+
+// Through these the last charts stay, dimmed, so that the dashboard does not jump.
+const PASSING = ["disconnected", "not_loaded"];
 
 export class VarbitrageCard extends HTMLElement {
   static getConfigForm = configForm;
@@ -18,11 +21,13 @@ export class VarbitrageCard extends HTMLElement {
   #preferences;
   #format;
   #stopFollowing;
-  #state = { problem: "loading" };
+  #state;
+  #shown;
   #top = html("div", {});
+  #figures = html("dl", {});
   #side = html("div", { class: "side" });
   #timeline = new Timeline();
-  #charts = html("div", { class: "charts" }, this.#timeline.element, this.#side);
+  #charts = html("div", { class: "charts" }, this.#figures, this.#timeline.element, this.#side);
 
   constructor() {
     super();
@@ -33,7 +38,10 @@ export class VarbitrageCard extends HTMLElement {
   setConfig(config) {
     const before = this.#config;
     this.#config = readConfig(config);
-    if (!before || before.config_entry_id !== config.config_entry_id) this.#follow();
+    if (!before || before.config_entry_id !== config.config_entry_id) {
+      [this.#state, this.#shown] = [{ problem: "loading" }, undefined];
+      this.#follow();
+    }
     this.#draw();
   }
 
@@ -74,19 +82,22 @@ export class VarbitrageCard extends HTMLElement {
     if (!this.isConnected || !this.#config || !this.#connection) return;
     this.#stopFollowing = follow(this.#connection, this.#config.config_entry_id, (state) => {
       this.#state = state;
+      if (!PASSING.includes(state.problem)) this.#shown = state.now && state;
       this.#draw();
     });
   }
 
   #draw() {
-    const [config, format, state] = [this.#config, this.#format, this.#state];
+    const [config, format, state, shown] = [this.#config, this.#format, this.#state, this.#shown];
     if (!config || !format) return;
-    const title = String(config.title || state.title || "Varbitrage");
+    const title = String(config.title || shown?.title || "Varbitrage");
     this.#top.replaceChildren(header(title, state.now, format), ...summary(state, format));
-    this.#charts.hidden = !state.now;
-    if (!state.now) return;
-    this.#timeline.update(state, config, format);
-    this.#side.hidden = !state.now.converter || config.hide.includes("converter");
-    this.#side.replaceChildren(...(this.#side.hidden ? [] : converterPlane(state.now, format)));
+    this.#charts.hidden = !shown;
+    if (!shown) return;
+    this.#charts.classList.toggle("stale", shown !== state);
+    this.#figures.replaceChildren(...figures(shown.now, format));
+    this.#timeline.update(shown, config, format);
+    this.#side.hidden = !shown.now.converter || config.hide.includes("converter");
+    this.#side.replaceChildren(...(this.#side.hidden ? [] : converterPlane(shown.now, format)));
   }
 }

@@ -47,7 +47,7 @@ export function panelsFor(now, series) {
     },
     {
       id: "power_factor",
-      height: 64,
+      height: 76,
       limit: now.pf_limit,
       traces: [
         now.has_reactive && trace("uncorrected_pf", "uncorrected", "line", "muted", "factor"),

@@ -3,6 +3,7 @@
 import { svg } from "./dom.js";
 
 const PAD = 6;
+const TICK_GAP = 15;
 
 /** Returns the smallest of 1, 2 or 5 times a power of ten that is at least `size`. */
 function roundStep(size) {
@@ -16,7 +17,7 @@ function scaleOf(panel, view) {
   const most = Math.max(...values.map(({ value }) => value), 0);
   const fixed = panel.range ?? (panel.limit && [Math.floor(least * 10) / 10, 1]);
   const [low, high] = fixed ?? [least, most > least ? most : least + 1];
-  const step = roundStep((high - low) / 3);
+  const step = roundStep(((high - low) * TICK_GAP) / (panel.height - 2 * PAD));
   const first = Math.ceil(low / step - 1e-9);
   const count = Math.floor(high / step + 1e-9) - first + 1;
   return {

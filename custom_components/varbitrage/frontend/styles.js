@@ -42,22 +42,24 @@ h3 { font-size: 13px; font-weight: 500; }
 .chip.off, .chip.starting { --colour: var(--muted); }
 .why { margin-top: 10px; font-size: 16px; line-height: 1.4; }
 .note, .problem { margin-top: 8px; color: var(--muted); }
-dl { display: flex; flex-wrap: wrap; gap: 8px; margin-top: 14px; }
+dl { display: flex; flex-wrap: wrap; gap: 8px; }
 dl > div { flex: 1 1 40%; padding: 8px 12px; border-radius: 10px; background: var(--wash); box-sizing: border-box; }
 dt { font-size: 12px; color: var(--muted); }
 dd { font-size: 20px; font-weight: 500; line-height: 1.3; font-variant-numeric: tabular-nums; }
 .low dd { color: var(--bad); }
 
-.charts { display: flex; flex-direction: column; gap: 12px 28px; margin-top: 16px; direction: ltr; }
+.charts { display: grid; grid-template-columns: minmax(0, 1fr); gap: 16px 24px; margin-top: 16px; direction: ltr; }
+.stale { opacity: 0.4; }
 .timeline {
-  flex: 1; min-width: 0; touch-action: pan-y pinch-zoom; cursor: crosshair;
+  touch-action: pan-y pinch-zoom; cursor: crosshair;
   -webkit-user-select: none; user-select: none; -webkit-tap-highlight-color: transparent;
 }
 .timeline:focus:not(:focus-visible) { outline: none; }
 .timeline svg { display: block; max-width: 100%; overflow: visible; }
 section { margin-top: 8px; }
 .heading { display: flex; flex-wrap: wrap; justify-content: space-between; gap: 0 12px; margin-bottom: 2px; }
-.moment { font-size: 13px; font-weight: 500; color: var(--primary-color); }
+.moment { font-size: 13px; font-weight: 500; color: var(--muted); }
+.pointing .moment { color: var(--ink); }
 .legend { display: flex; flex-wrap: wrap; gap: 0 12px; font-size: 12px; color: var(--muted); }
 .entry { display: inline-flex; align-items: center; gap: 4px; }
 .entry b { font-weight: 500; color: var(--ink); font-variant-numeric: tabular-nums; }
@@ -70,6 +72,7 @@ section { margin-top: 8px; }
 
 text { font-size: 11px; fill: var(--muted); text-anchor: middle; }
 .tick { font-size: 10px; text-anchor: end; dominant-baseline: central; }
+.present { font-weight: 700; fill: var(--primary-color); }
 .day { font-weight: 700; fill: var(--ink); }
 .past { fill: var(--wash); }
 .grid { fill: none; stroke: var(--divider-color); opacity: 0.7; shape-rendering: crispEdges; }
@@ -84,7 +87,7 @@ text { font-size: 11px; fill: var(--muted); text-anchor: middle; }
 .area.forecast { opacity: 0.06; }
 .bars { fill: var(--colour); opacity: 0.85; }
 
-.plane { display: flex; flex-wrap: wrap; align-items: center; justify-content: center; gap: 8px 16px; }
+.plane { margin-top: 4px; display: flex; flex-wrap: wrap; align-items: center; justify-content: center; gap: 8px 16px; }
 .plane svg { flex: 1 1 170px; max-width: 250px; }
 .plane .legend { flex: 1 1 130px; flex-direction: column; gap: 10px; }
 .plane .entry { gap: 8px; line-height: 1.35; }
@@ -97,13 +100,21 @@ text { font-size: 11px; fill: var(--muted); text-anchor: middle; }
 .arm { stroke: var(--reactive); stroke-width: 1.6; stroke-linecap: round; }
 .point { fill: var(--reactive); stroke: var(--card-background-color); stroke-width: 2; }
 
-@container (min-width: 420px) {
-  dl > div { flex-basis: 0; white-space: nowrap; }
+@container (max-width: 419px) {
+  /* Its labels change as a finger moves, and a legend that rewrapped would shift the charts. */
+  [data-panel="battery"] .legend { width: 100%; }
 }
-@container (min-width: 720px) {
-  .charts { flex-direction: row; }
-  .side { flex: 0 0 250px; }
-  .plane { margin-top: 12px; }
-  .plane svg { flex-basis: 250px; }
+@container (min-width: 420px) {
+  dl > div { flex-basis: 20%; }
+}
+@container (min-width: 660px) {
+  .charts:has(.side:not([hidden])) {
+    grid-template: "timeline figures" auto "timeline side" 1fr / minmax(0, 1fr) clamp(220px, 30%, 300px);
+    & dl { grid-area: figures; }
+    & dl > div { flex-basis: 40%; }
+    & .timeline { grid-area: timeline; }
+    & .side { grid-area: side; }
+    & .plane svg { flex-basis: 100%; max-width: none; }
+  }
 }
 `;

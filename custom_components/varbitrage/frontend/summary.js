@@ -40,31 +40,27 @@ function why({ now, series }, format) {
   return text("would", { sentence: sentence[0].toLowerCase() + sentence.slice(1) });
 }
 
-function figure(name, value, classes = "") {
-  return html("div", { class: classes }, html("dt", {}, name), html("dd", {}, value));
+function figure(name, value, low) {
+  return html("div", low ? { class: "low" } : {}, html("dt", {}, name), html("dd", {}, value));
 }
 
-function figures(now, format) {
+/** Returns the main figures. */
+export function figures(now, format) {
   const { text } = format;
   const low = now.corrected_pf != null && now.corrected_pf < now.pf_limit - 0.005;
-  return html(
-    "dl",
-    {},
+  return [
     figure(text("price"), format.price(now.buy)),
     now.has_battery && figure(text("battery"), format.percent(now.soc)),
-    now.has_reactive && figure(text("power_factor"), format.factor(now.corrected_pf), low && "low"),
+    now.has_reactive && figure(text("power_factor"), format.factor(now.corrected_pf), low),
     now.has_battery && figure(text("saved"), format.money(now.saving)),
-  );
+  ].filter(Boolean);
 }
 
-/** Returns the elements between the header and the charts. */
+/** Returns the sentence on why and a note on the status, or else what keeps the data away. */
 export function summary(state, format) {
   const { now, problem } = state;
   if (problem) return [html("p", { class: "problem" }, format.text(`problem_${problem}`))];
   const note = format.text(`note_${now.status}`);
-  return [
-    html("p", { class: "why" }, why(state, format)),
-    ...(note ? [html("p", { class: "note" }, note)] : []),
-    figures(now, format),
-  ];
+  const sentence = html("p", { class: "why" }, why(state, format));
+  return note ? [sentence, html("p", { class: "note" }, note)] : [sentence];
 }

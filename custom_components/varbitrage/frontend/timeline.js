@@ -7,19 +7,21 @@ import { plot } from "./plot.js";
 import { viewOf } from "./view.js";
 
 const KEY_STEPS = { ArrowLeft: -1, ArrowRight: 1, PageDown: -4, PageUp: 4 };
-const LABEL_MARGIN = 18;
+const LABEL_WIDTH = 34;
 
 function timeAxis(view, format) {
-  const labels = view.hours
-    .filter(({ time }) => view.x(time) < view.width - LABEL_MARGIN)
-    .map(({ time, midnight }) =>
-      svg(
-        "text",
-        { class: midnight ? "hour day" : "hour", x: view.x(time), y: 13 },
-        midnight ? format.day(time) : format.hour(time),
-      ),
-    );
-  return svg("svg", { width: view.width, height: 18, "aria-hidden": true }, labels);
+  const label = (time, classes, text) => svg("text", { class: classes, x: view.x(time), y: 13 }, text);
+  const hasRoom = ({ time }) =>
+    view.width - view.x(time) > LABEL_WIDTH / 2 &&
+    Math.abs(view.x(time) - view.x(view.now)) > LABEL_WIDTH;
+  const hour = ({ time, midnight }) =>
+    midnight ? label(time, "day", format.day(time)) : label(time, "hour", format.hour(time));
+  return svg(
+    "svg",
+    { width: view.width, height: 18, "aria-hidden": true },
+    view.hours.filter(hasRoom).map(hour),
+    label(view.now, "present", format.text("now")),
+  );
 }
 
 function priceKey(view, { text }) {
@@ -145,7 +147,7 @@ export class Timeline {
 
   #describe(step) {
     const { text, dayAndTime } = this.#format;
-    if (step == null) return text("now");
+    if (step == null) return dayAndTime(this.#state.now.time_s);
     const source = step < this.#state.series.planned_from ? "measured" : "planned";
     return `${dayAndTime(this.#view.timeOf(step))} · ${text(source)}`;
   }
