@@ -74,9 +74,9 @@ def read_home(
     """Read a home CSV. The options settle what the file leaves open; `decimal` is `.` or `,`."""
     path = Path(path)
     wanted = {"time": True} | {name: column.required for name, column in _COLUMNS.items()}
-    table = read_table(path, read_text(path, MAX_BYTES), wanted)
+    table = read_table(path, read_text(path, MAX_BYTES), wanted, companions={"date"})
     with _located(path, table, "time"):
-        times = read_times(table.cells["time"], date_order)
+        times = read_times(_time_cells(table), date_order)
         times, zoned = _with_offsets(times, table, zone)
     conditions = _read_conditions(path, table, decimal)
     time_s = np.array([time.timestamp() for time in times])
@@ -113,6 +113,14 @@ def _located(path: Path, table: Table, column: str) -> Iterator[None]:
         yield
     except CellError as error:
         raise FileError(path, f"{column} {error}", table.lines[error.index]) from None
+
+
+def _time_cells(table: Table) -> list[str]:
+    """Return the time column, joined to the date column if it holds only the time of day."""
+    times, dates = table.cells["time"], table.cells.get("date")
+    if dates and ":" in times[0][:3]:
+        return [f"{date} {time}" for date, time in zip(dates, times, strict=True)]
+    return times
 
 
 def _read_conditions(path: Path, table: Table, decimal: str | None) -> Conditions:
@@ -197,6 +205,8 @@ def _clock(start_s: Floats, times: list[datetime]) -> Clock:
 def _notes(table: Table, start_s: Floats, end_s: Floats, zoned: bool) -> Iterator[str]:
     if table.ignored:
         yield f"ignored the columns {quoted(', '.join(table.ignored))}"
+    if empty := [name for name, cells in table.cells.items() if not any(cells)]:
+        yield f"ignored the empty columns {quoted(', '.join(empty))}"
     if not zoned:
         yield "the times have no offset and are read as local time; --timezone gives them one"
     if copies := len(table.lines) - len(start_s):

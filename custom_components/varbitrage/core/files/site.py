@@ -24,7 +24,10 @@ def read_site_file(path: Path | str) -> Site:
     path = Path(path)
     lines = read_text(path, MAX_BYTES).split("\n")
     start = next((i for i, line in enumerate(lines) if not _is_title(line)), 0)
-    mended = [""] * start + [_mend(path, n, x) for n, x in enumerate(lines[start:], start + 1)]
+    values = [match["value"].strip("\"'") for match in map(_SETTING.fullmatch, lines) if match]
+    commas = any("," in x and _DECIMAL.fullmatch(x) and not _GROUPED.fullmatch(x) for x in values)
+    mended = [""] * start
+    mended += [_mend(path, n, line, commas) for n, line in enumerate(lines[start:], start + 1)]
     try:
         return read_site(_lower_keys(tomllib.loads("\n".join(mended)), ""))
     except tomllib.TOMLDecodeError as error:
@@ -47,8 +50,8 @@ def _plain(key: str) -> str:
     return re.sub(r"[- ]+", "_", key.strip().lower())
 
 
-def _mend(path: Path, number: int, line: str) -> str:
-    """Return a line as TOML has it."""
+def _mend(path: Path, number: int, line: str, decimal_commas: bool) -> str:
+    """Return a line as TOML has it. `decimal_commas` says that another line clearly has one."""
     line = line.translate(_CURLY_QUOTES).replace("\u2212", "-")
     if line.lstrip().startswith((";", "//")):
         return ""
@@ -56,7 +59,7 @@ def _mend(path: Path, number: int, line: str) -> str:
         return line
     value = match["value"]
     bare = value.strip("\"'").strip()
-    if _GROUPED.fullmatch(bare):
+    if _GROUPED.fullmatch(bare) and not decimal_commas:
         options = f"{bare.replace(',', '.')} or {bare.replace(',', '')}"
         raise FileError(path, f"{quoted(bare)} is ambiguous; write {options}", number)
     if _DECIMAL.fullmatch(bare):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 import csv
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -18,9 +18,10 @@ SEPARATORS = ",;\t| "
 HEADER_WITHIN_LINES = 100
 _FOOTER = re.compile(
     r"(grand |sub)?(total[es]?|sum|summe|somme|suma|gesamt|average|mean|end|generated|exported"
-    r"|source|notes?)\b|\(?\d+ (rows|records)|[-=_ ]+$",
+    r"|source|notes?)\b|\(?\d+ (rows|records)",
     re.IGNORECASE,
 )
+_SHEET_ERROR = re.compile(r"#+|#[A-Z/0]+[!?]|#N/A")
 # A rule under the header, or a row of units that agree with the columns' names.
 _CAPTION = re.compile(rf"[-=:+_]+|[(\[]?(W|var|{CURRENCY})[)\]]?", re.IGNORECASE)
 
@@ -35,10 +36,16 @@ class Table:
     ignored: list[str]
 
 
-def read_table(path: Path, text: str, columns: Mapping[str, bool]) -> Table:
-    """Read the columns, each given with whether it is required. The first one keys the rows."""
+def read_table(
+    path: Path, text: str, columns: Mapping[str, bool], companions: Container[str]
+) -> Table:
+    """Read the columns, each given with whether it is required. The first one keys the rows.
+
+    `companions` are read too if present, but a name that only resembles one is no mistake.
+    """
     header_line, separator, header = _find_header(path, text, columns)
     places = _place_columns(path, header_line, header, columns)
+    places |= {_plain(name): i for i, name in enumerate(header) if _plain(name) in companions}
     ignored = [name for i, name in enumerate(header) if name and i not in places.values()]
     table = Table([], {name: [] for name in places}, separator, ignored)
     key_place, last_place = next(iter(places.values())), max(places.values())
@@ -94,7 +101,7 @@ def _plain(name: str) -> str:
 def _is_decoration(row: list[str], key: str, header: list[str]) -> bool:
     """Tell comments, rules, totals and repeated headers from rows that hold data."""
     return (
-        row[0].startswith(("#", "//"))
+        (row[0].startswith(("#", "//")) and not (any(row[1:]) and _SHEET_ERROR.fullmatch(row[0])))
         or bool(_FOOTER.match(key or next(filter(None, row))))
         or all(_CAPTION.fullmatch(cell) for cell in row if cell)
         or [_plain(cell) for cell in row if cell] == [_plain(name) for name in header if name]

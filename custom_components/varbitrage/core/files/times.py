@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from itertools import pairwise
 import re
 
-from ..series import DAY_S, HOUR_S
+from ..series import HOUR_S
 from .text import CellError, quoted
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
@@ -31,34 +31,38 @@ _SERIAL_ZERO = datetime(1899, 12, 30)  # noqa: DTZ001
 
 def read_times(cells: Sequence[str], order: str | None) -> list[datetime]:
     """Return each cell's time, with its offset where it states one."""
-    if order is not None:
-        return _read_in_order(cells, order)
-    readings, failures = [], []
-    for candidate in ("dmy", "mdy"):
+    readings, failures = {}, []
+    for candidate in [order] if order else _possible_orders(cells):
         try:
-            readings.append(_read_in_order(cells, candidate))
+            readings[candidate] = _read_in_order(cells, candidate)
         except CellError as error:
             failures.append(error)
-        if readings and all(_ISO.match(cell) for cell in cells):
-            break
     if not readings:
         raise max(failures, key=lambda error: error.index)
-    if readings[0] == readings[-1]:
-        return readings[0]
-    # In the wrong order, each midnight jumps by a month.
-    unbroken = [times for times in readings if _longest_step_s(times) < DAY_S]
-    if len(unbroken) == 1:
-        return unbroken[0]
-    index, (one, other) = next(
-        (i, p) for i, p in enumerate(zip(*readings, strict=True)) if p[0] != p[1]
-    )
-    detail = f"may be {one:%d %B} or {other:%d %B}; pass --date-order dmy or mdy"
-    raise CellError(index, f"{quoted(cells[index])} {detail}")
+    if len(readings) == 1:
+        return readings.popitem()[1]
+    # In a wrong order, each midnight jumps by a month or a year.
+    jumps = {candidate: _count_jumps(times) for candidate, times in readings.items()}
+    best, *tied = (candidate for candidate in jumps if jumps[candidate] == min(jumps.values()))
+    for rival in tied:
+        for index, (one, other) in enumerate(zip(readings[best], readings[rival], strict=True)):
+            if one != other:
+                options = f"{one:%d %B %Y} or {other:%d %B %Y}"
+                detail = f"may be {options}; pass --date-order {best} or {rival}"
+                raise CellError(index, f"{quoted(cells[index])} {detail}")
+    return readings[best]
 
 
-def _longest_step_s(times: list[datetime]) -> float:
-    walls = sorted(time.replace(tzinfo=None) for time in times)
-    return max(((b - a).total_seconds() for a, b in pairwise(walls)), default=0.0)
+def _possible_orders(cells: Sequence[str]) -> Sequence[str]:
+    if all(_ISO.match(cell) for cell in cells):
+        return ("ymd",)
+    # Only with dashes is a two-digit year ever put first.
+    return DATE_ORDERS if re.match(r"\d\d-\d\d-\d\d(?!\d)", cells[0]) else ("dmy", "mdy")
+
+
+def _count_jumps(times: list[datetime]) -> int:
+    days = sorted({time.toordinal() for time in times})
+    return sum(later - earlier > 1 for earlier, later in pairwise(days))
 
 
 def _read_in_order(cells: Sequence[str], order: str) -> list[datetime]:
