@@ -50,7 +50,8 @@ def _sections(result: BacktestResult, currency: str) -> Iterator[str]:
     yield _headline(result, currency)
     yield _table(figures.comparison_rows(result))
     yield (
-        "<p>Saving is the energy bill without a battery, less the bill with it, less wear. "
+        "<p>Saving is the energy bill without a battery, less the bill with it, less wear; "
+        "what is stored at the end counts for nothing. "
         "Self-consumption stores surplus PV and covers the load. Perfect foresight knows every "
         "price and load, so no controller saves more. Neither supplies reactive power.</p>"
     )

@@ -82,7 +82,8 @@ def _ticks(values: Floats, most_steps: int) -> list[float]:
     rough = (high - low) / most_steps
     decade = 10.0 ** math.floor(math.log10(rough))
     step = next(decade * size for size in (1, 2, 2.5, 5, 10) if decade * size >= rough)
-    counts = range(math.floor(low / step + 1e-9), math.ceil(high / step - 1e-9) + 1)
+    # A line may overshoot the plot a little rather than add an almost empty band to it.
+    counts = range(math.floor(low / step + 0.05), math.ceil(high / step - 0.05) + 1)
     return [round(count * step, 9) for count in counts]
 
 

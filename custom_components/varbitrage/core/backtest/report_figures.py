@@ -61,6 +61,7 @@ def _figures(result: BacktestResult, run: Run) -> dict[str, Any]:
         "import_kwh": float(np.maximum(flows.grid_kw, 0.0) @ hours),
         "export_kwh": float(np.maximum(-flows.grid_kw, 0.0) @ hours),
         "discharged_kwh": float(np.maximum(-flows.battery_kw, 0.0) @ hours),
+        "final_kwh": 0.0 if run is result.no_battery else float(run.stored_kwh[-1]),
     }
 
 
@@ -92,6 +93,7 @@ LINES = (
     Line("import_kwh", "Imported, kWh", 1),
     Line("export_kwh", "Exported, kWh", 1),
     Line("discharged_kwh", "Discharged, kWh", 1),
+    Line("final_kwh", "Stored at the end, kWh", 1),
     Line("excess_kvarh", "Excess reactive, kvarh", 2, _has_reactive),
     Line("pf_violations", "PF violations", 0, _has_reactive),
     Line("pf_mean", "Mean PF", 3, _has_reactive),

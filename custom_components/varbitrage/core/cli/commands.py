@@ -185,6 +185,7 @@ def _progress_bar(quiet: bool) -> Iterator[Progress]:
             if not bars:
                 # A log file keeps every redraw.
                 interval_s = 0.1 if sys.stderr.isatty() else 10.0
+                tqdm.monitor_interval = 0  # Rows come steadily, so no thread need watch the bar.
                 bar = tqdm(total=total, unit="row", mininterval=interval_s, disable=quiet)
                 bars.append(stack.enter_context(bar))
             bars[0].update(done - bars[0].n)
