@@ -16,7 +16,7 @@ from homeassistant.helpers.translation import async_get_translations
 from homeassistant.helpers.typing import VolDictType
 from homeassistant.util.hass_dict import HassKey
 import numpy as np
-import probatio as vol
+import probatio
 
 from .const import DOMAIN
 from .core.backtest import BacktestError, BacktestResult, run_backtest
@@ -37,11 +37,11 @@ if TYPE_CHECKING:
 DEFAULT_DAYS = 28
 WARMUP_DAYS = 14
 FEWEST_DAYS = 2
-_SIZE = vol.All(vol.Coerce(float), vol.Range(min=0.1, max=1e5))
+_SIZE = probatio.All(probatio.Coerce(float), probatio.Range(min=0.1, max=1e5))
 SCHEMA: VolDictType = {
-    vol.Optional("days"): vol.All(vol.Coerce(int), vol.Range(min=1, max=365)),
-    vol.Optional("capacity_kwh"): _SIZE,
-    vol.Optional("power_kw"): _SIZE,
+    probatio.Optional("days"): probatio.All(probatio.Coerce(int), probatio.Range(min=1, max=365)),
+    probatio.Optional("capacity_kwh"): _SIZE,
+    probatio.Optional("power_kw"): _SIZE,
 }
 _TASK: HassKey[asyncio.Task[dict[str, Any]]] = HassKey(f"{DOMAIN}_backtest")
 

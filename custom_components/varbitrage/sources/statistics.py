@@ -96,9 +96,9 @@ def _query(
     recorded = {}
     for entity_id, (_, meta) in statistics.get_metadata(hass, statistic_ids=entity_ids).items():
         rows = short.get(entity_id, [])
-        detailed = {row["start"] for row in rows}
+        kept_from_s = rows[0]["start"] if rows else end_s
         # An hour whose first five minutes were purged stays whole, up to the first that is kept.
-        older = [row for row in hourly.get(entity_id, []) if row["start"] not in detailed]
+        older = [row for row in hourly.get(entity_id, []) if row["start"] < kept_from_s]
         unit = statistics.get_display_unit(
             hass, entity_id, meta["unit_class"], meta["unit_of_measurement"]
         )
