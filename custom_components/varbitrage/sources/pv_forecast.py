@@ -95,7 +95,7 @@ def _mean_kw(wh: Mapping[str, float], domain: str, edges_s: Floats) -> Floats:
     if domain == _FORECAST_SOLAR or energy_wh[-1] == 0:
         last_s = max(last_s, _midnight_s(_midnight_s(time_s[-1]) + 1.5 * DAY_S))
     if last_s <= dt_util.utcnow().timestamp():
-        raise ValueError(f"… {max(wh)}")
+        raise ValueError(f"a forecast that ended at {max(wh)}")
     knots_s = np.column_stack([start_s, end_s]).ravel()
     running_kwh = np.repeat(np.append(0.0, np.cumsum(energy_wh / 1000)), 2)[1:-1]
     power_kw = np.diff(np.interp(edges_s, knots_s, running_kwh)) * HOUR_S / np.diff(edges_s)

@@ -58,7 +58,7 @@ async def _tibber(ask: Question, action: str) -> Slots:
         # A home without a nickname has its address as the device's name, and None as its key.
         name = state.attributes.get("app_nickname", name)
     if name not in homes:
-        raise ValueError(f"{name} ∉ {list(homes)}")
+        raise ValueError(f"no home {name!r} among {list(homes)}")
     return _slots(homes[name], "start_time")
 
 

@@ -53,7 +53,7 @@ class Asker:
         action, ask = ACTIONS[entity.platform]
         for day in missing:
             last_s = day_span(day, MARKET_ZONE)[1] - 1
-            found = f"{day}: []"
+            found = f"no complete list for {day}"
             try:
                 if not covers(known, last_s):
                     async with asyncio.timeout(TIMEOUT_S):

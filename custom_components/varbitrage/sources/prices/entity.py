@@ -61,4 +61,5 @@ def _check_scale(state: State, slots: Slots, factor: float) -> None:
     if shown and len(current) and not np.isclose(listed, shown, rtol=0.01, atol=0).any():
         ratio = current[0] / shown
         if any(math.isclose(ratio, wrong, rel_tol=0.01) for wrong in (1e-3, 1e-2, 1e2, 1e3)):
-            raise SourceError("price_unreadable", state.entity_id, f"{shown:g} ≠ {current[0]:g}")
+            found = f"{shown:g} as the state, but {current[0]:g} in the list"
+            raise SourceError("price_unreadable", state.entity_id, found)

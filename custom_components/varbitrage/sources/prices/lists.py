@@ -115,7 +115,7 @@ def _generic_layout(tables: Mapping[str, Table]) -> Layout | None:
         if not starts or not prices:
             continue
         if len(prices) > 1:
-            raise ValueError(f"{name}: {' / '.join(prices)}?")
+            raise ValueError(f"{name} has several price keys: {', '.join(prices)}")
         names = tuple(n for n, rows in tables.items() if {starts[0], prices[0]} <= rows[0].keys())
         # A list that stands alone is taken as published, whatever it is called.
         published = tuple(n for n in names if not _PREDICTED.search(n)) or names

@@ -29,7 +29,7 @@ def read_pse(state: State, unit_factor: Callable[[], float]) -> Listing | None:
         # Around a clock change `dtime` holds labels such as 02a:15:00, so the order decides.
         ends_s = [first_s + QUARTER_S * (index + 1) for index in range(len(records))]
     else:
-        raise ValueError(f"{len(records)} × {records[0]}")  # noqa: RUF001
+        raise ValueError(f"{len(records)} rows for a day with a clock change")
     rows = [
         Row(end_s - QUARTER_S, end_s, number(record["rce_pln"]))
         for end_s, record in zip(ends_s, records, strict=True)

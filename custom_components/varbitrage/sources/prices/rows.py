@@ -83,7 +83,7 @@ def to_slots(*lists: Iterable[Row]) -> Slots:
             end_s = -math.inf if row.end is None else _seconds(row.end, after_s=start_s)
             other = found.get(start_s, (end_s, math.nan))[1]
             if abs(other - row.price) > 1e-9:
-                raise ValueError(f"{row.start}: {other} ≠ {row.price}")
+                raise ValueError(f"two prices for {row.start}, {other} and {row.price}")
             if math.isnan(other):
                 found[start_s] = (end_s, row.price)
     starts = sorted(found)
@@ -92,6 +92,8 @@ def to_slots(*lists: Iterable[Row]) -> Slots:
         end_s, price = found[start_s]
         if math.isfinite(price):
             slots.append((start_s, end_s if end_s > start_s else start_s + length_s, price))
+    if len(slots) > 1 and all(start_s == end_s for start_s, end_s, _ in slots):
+        raise ValueError("rows that are more than an hour apart and have no end")
     return Slots.from_rows(slots)
 
 

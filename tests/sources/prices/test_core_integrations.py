@@ -1,0 +1,263 @@
+"""Home Assistant's own price integrations and their libraries, with only the network mocked."""
+
+from datetime import UTC, date, timedelta
+import json
+import re
+from types import SimpleNamespace
+from unittest.mock import patch
+
+import amberelectric  # noqa: F401 - its models cannot be imported under a frozen clock
+from homeassistant.setup import async_setup_component
+import pytest
+
+from custom_components.varbitrage.sources.prices import PriceFeed
+
+from .market import (
+    AUTUMN,
+    SPRING,
+    TODAY,
+    TOMORROW,
+    assert_slots,
+    at,
+    buy_of,
+    entity_of,
+    feed_of,
+    slots,
+    value_at,
+)
+from .network import JSON, serve, set_up
+
+pytestmark = pytest.mark.usefixtures("berlin")
+
+
+def zulu(moment):
+    return f"{moment.astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}"
+
+
+def assert_matches_sensor(hass, found, entity_id):
+    assert value_at(found, at(TODAY, 14, 7)) == pytest.approx(
+        float(hass.states.get(entity_id).state)
+    )
+
+
+async def nord_pool(hass, aioclient_mock, last_day):
+    def answer(url):
+        day = date.fromisoformat(url.query["date"])
+        if day > last_day:
+            return 204
+        rows = [
+            {
+                "deliveryStart": zulu(s),
+                "deliveryEnd": zulu(e),
+                "entryPerArea": {"SE3": p * 1000, "FI": p * 2000},
+            }
+            for s, e, p in slots(day, zone="Europe/Oslo")
+        ]
+        return {
+            "deliveryDateCET": str(day),
+            "updatedAt": "2026-10-01T12:00:00Z",
+            "multiAreaEntries": rows,
+            "blockPriceAggregates": [],
+            "currency": "EUR",
+            "exchangeRate": 1,
+            "areaStates": [{"state": "Final", "areas": ["SE3", "FI"]}],
+            "areaAverages": [{"areaCode": area, "price": 1} for area in ("SE3", "FI")],
+        }
+
+    serve(aioclient_mock, "nordpoolgroup.com", answer)
+    await set_up(hass, "nordpool", data={"currency": "EUR", "areas": ["SE3", "FI"]})
+
+
+@pytest.mark.parametrize(("area", "factor"), [("SE3", 1), ("FI", 2)])
+async def test_nord_pool_gives_the_chosen_area_per_kwh(hass, aioclient_mock, area, factor):
+    await nord_pool(hass, aioclient_mock, TOMORROW)
+    found = await buy_of(hass, entity_of(hass, "nordpool", f"{area}-next_price"))
+    assert_slots(found, slots(TODAY, days=2), factor)
+    assert_matches_sensor(hass, found, entity_of(hass, "nordpool", f"{area}-current_price"))
+
+
+async def test_nord_pool_days_are_central_european_in_finland_too(hass, aioclient_mock, freezer):
+    await hass.config.async_set_time_zone("Europe/Helsinki")
+    freezer.move_to(at(TOMORROW, 0, 30))
+    await nord_pool(hass, aioclient_mock, TOMORROW)
+    found = await buy_of(hass, entity_of(hass, "nordpool", "FI-current_price"))
+    assert_slots(found, slots(TODAY, days=2, zone="Europe/Oslo"), 2)
+
+
+async def test_nord_pool_gives_today_until_tomorrow_is_published(hass, aioclient_mock):
+    await nord_pool(hass, aioclient_mock, TODAY)
+    feed = feed_of(hass, entity_of(hass, "nordpool", "SE3-current_price"))
+    assert_slots((await feed.async_refresh()).buy, slots(TODAY))
+    assert feed.fault is None
+
+
+async def omie(hass, aioclient_mock, last_day):
+    def answer(url):
+        day = date(*map(int, reversed(re.search(r"(\d\d)_(\d\d)_(\d{4})", url.name).groups())))
+        if day > last_day:
+            return 404
+        series = {
+            "Precio marginal en el sistema español (EUR/MWh)": 1000,
+            "Precio marginal en el sistema portugués (EUR/MWh)": 2000,
+            "Potencia total con bilaterales del mercado Ibérico (MW)": 0,
+            "Potencia total del mercado Ibérico (MW)": 0,
+            "Exportación de España a Portugal (MW)": 0,
+            "Importación de España desde Portugal (MW)": 0,
+        }
+        for side in ("compra", "venta"):
+            series |= {
+                f"Potencia total de {side} sistema {c} (MW)": 0 for c in ("español", "portugués")
+            }
+        lines = [
+            ";".join([name, *(f"{p * scale:.2f}".replace(".", ",") for _, _, p in slots(day))])
+            for name, scale in series.items()
+        ]
+        return "\n".join(["OMIE", "", ";H1Q1", *lines]).encode("iso-8859-1")
+
+    serve(aioclient_mock, "omie.es", answer)
+    await set_up(hass, "omie")
+
+
+@pytest.mark.parametrize(("country", "factor"), [("es", 1), ("pt", 2)])
+async def test_omie_gives_the_chosen_country(hass, aioclient_mock, country, factor):
+    await omie(hass, aioclient_mock, TOMORROW)
+    entity_id = entity_of(hass, "omie", f"{country}_spot_price")
+    found = await buy_of(hass, entity_id)
+    assert_slots(found, slots(TODAY, days=2), factor)
+    assert_matches_sensor(hass, found, entity_id)
+
+
+@pytest.mark.parametrize(("day", "lost"), [(AUTUMN, slice(0)), (SPRING, slice(8, 12))])
+async def test_omie_prices_are_not_shifted_by_a_clock_change(
+    hass, aioclient_mock, freezer, day, lost
+):
+    freezer.move_to(at(day, 14))
+    await omie(hass, aioclient_mock, day)
+    expected = slots(day)
+    del expected[lost]  # The library overwrites this hour with the next.
+    feed = feed_of(hass, entity_of(hass, "omie", "es_spot_price"))
+    assert_slots((await feed.async_refresh()).buy, expected)
+    assert feed.fault is None
+
+
+@pytest.mark.parametrize(
+    ("key", "interval", "minutes", "days", "added"),
+    [
+        ("current_hour_price", "hourly", 60, 2, 0.1),
+        ("all_in_current_price", "quarter_hourly", 15, 1, 0.3),
+    ],
+)
+async def test_energyzero_gives_what_the_chosen_sensor_shows(
+    hass, aioclient_mock, key, interval, minutes, days, added
+):
+    def answer(url):
+        day = date(*map(int, reversed(url.query["date"].split("-"))))
+        if (day - TODAY).days >= days or "GAS" in url.query["energyType"]:
+            return 404
+        rows = slots(day, 15 if "QUARTER" in url.query["interval"] else 60)
+        streams = ("base", "base_with_vat", "all_in", "all_in_with_vat")
+        return {
+            stream: [
+                {"start": zulu(s), "end": zulu(e), "price": {"value": p + index / 10}}
+                for s, e, p in rows
+            ]
+            for index, stream in enumerate(streams)
+        }
+
+    serve(aioclient_mock, "energyzero.nl", answer)
+    await set_up(hass, "energyzero", options={"electricity_price_interval": interval})
+    entity_id = entity_of(hass, "energyzero", f"today_energy_{key}")
+    found = await buy_of(hass, entity_id)
+    assert_slots(found, slots(TODAY, minutes, days), added=added)
+    assert_matches_sensor(hass, found, entity_id)
+
+
+@pytest.mark.parametrize(("direction", "days"), [("usage", 1), ("usage", 2), ("return", 2)])
+async def test_easyenergy_gives_what_the_chosen_sensor_shows(hass, aioclient_mock, direction, days):
+    def answer(url):
+        day = date.fromisoformat(url.query["start"])
+        published = (day - TODAY).days < days and url.query["type"] != "gas"
+        others = dict.fromkeys(
+            ("energyTax", "purchasePrice", "invoicePrice", "average", "averageInc"), 9
+        )
+        others |= {"unit": "kWh", "granularity": "hour"}
+        rows = slots(day, 60) if published else []
+        return {
+            "prices": [
+                {"from": zulu(s), "until": zulu(e), "price": p, "priceIncVat": p + 0.1} | others
+                for s, e, p in rows
+            ]
+        }
+
+    serve(aioclient_mock, "easyenergy", answer)
+    await set_up(hass, "easyenergy")
+    entity_id = entity_of(hass, "easyenergy", f"{direction}_current_hour_price")
+    found = await buy_of(hass, entity_id)
+    assert_slots(found, slots(TODAY, 60, days), added=0.1)
+    assert_matches_sensor(hass, found, entity_id)
+
+
+@pytest.mark.parametrize(
+    "day", [TODAY, SPRING - timedelta(days=1), AUTUMN - timedelta(days=1), AUTUMN]
+)
+async def test_pvpc_gives_both_days_in_the_evening(hass, aioclient_mock, freezer, day):
+    def answer(url):
+        asked = date.fromisoformat(url.query["date"])
+        values = (f"{p * 1000:.2f}".replace(".", ",") for _, _, p in slots(asked, 60))
+        return {"PVPC": [{"Dia": f"{asked:%d/%m/%Y}", "PCB": value} for value in values]}
+
+    await hass.config.async_set_time_zone("Europe/Madrid")
+    freezer.move_to(at(day, 21, 30))
+    serve(aioclient_mock, "esios.ree.es", answer)
+    data = {"name": "PVPC", "tariff": "2.0TD", "power": 3.3, "power_p3": 3.3}
+    await set_up(hass, "pvpc_hourly_pricing", data=data, unique_id="2.0TD")
+    found = await buy_of(hass, entity_of(hass, "pvpc_hourly_pricing", "2.0TD"))
+    assert_slots(found, slots(day, 60, days=2))
+
+
+@pytest.mark.parametrize(("minutes", "key"), [(5, "current"), (30, "forecasts")])
+async def test_amber_joins_price_and_forecast_and_export_is_income(hass, minutes, key):
+    rows = [row for row in slots(TODAY, minutes) if row[1] > at(TODAY, 14, 7)]
+    body = [
+        {
+            "type": "ForecastInterval" if index else "CurrentInterval",
+            "channelType": channel,
+            "duration": minutes,
+            "date": str(TODAY),
+            "startTime": zulu(start + timedelta(seconds=1)),
+            "endTime": zulu(end),
+            "nemTime": zulu(end),
+            "perKwh": value * cents,
+            "spotPerKwh": 7,
+            "renewables": 50,
+            "spikeStatus": "none",
+            "descriptor": "low",
+            "estimate": True,
+        }
+        # The API gives what the customer pays, so income is negative there.
+        for channel, cents in (("general", 100), ("feedIn", -50))
+        for index, (start, end, value) in enumerate(rows)
+    ]
+    response = SimpleNamespace(
+        status=200, reason="OK", data=json.dumps(body).encode(), headers=JSON
+    )
+    with patch("urllib3.PoolManager.request", return_value=response):
+        await set_up(hass, "amberelectric", data={"api_token": "made-up", "site_id": "site"})
+    buy, sell = (
+        {"source": "entity", "entity_id": entity_of(hass, "amberelectric", f"{key}-{channel}")}
+        for channel in ("general", "feed_in")
+    )
+    prices = await PriceFeed(hass, {"buy": buy, "sell": sell}).async_refresh()
+    expected = [(at(TODAY, 14), *rows[0][1:]), *rows[1:]]
+    assert_slots(prices.buy, expected)
+    assert_slots(prices.sell, expected, factor=0.5)
+    assert prices.firm_until_s == rows[0][1].timestamp()
+
+
+async def test_comed_gives_the_present_price_in_dollars(hass, aioclient_mock):
+    serve(aioclient_mock, "comed.com", lambda url: [{"price": "3.4"}])
+    platform = {"platform": "comed_hourly_pricing", "monitored_feeds": [{"type": "five_minute"}]}
+    assert await async_setup_component(hass, "sensor", {"sensor": platform})
+    await hass.async_block_till_done()
+    found = await buy_of(hass, "sensor.comed_5_minute_price")
+    assert_slots(found, [(at(TODAY, 14), at(TODAY, 14, 15), 0.034)])

@@ -1,0 +1,300 @@
+"""Every layout of attributes gives the same slots, on ordinary days and across clock changes."""
+
+from datetime import UTC, date, timedelta
+
+import numpy as np
+import pytest
+
+from custom_components.varbitrage.core.series import quarter_edges
+from custom_components.varbitrage.sources.errors import SourceError
+from custom_components.varbitrage.sources.prices import async_preview
+
+from .market import (
+    AUTUMN,
+    EUR,
+    SPRING,
+    TODAY,
+    TOMORROW,
+    assert_slots,
+    at,
+    buy_of,
+    feed_of,
+    listed,
+    price,
+    slots,
+    value_at,
+)
+
+pytestmark = pytest.mark.usefixtures("berlin")
+
+
+def unit(text):
+    return {"unit_of_measurement": text}
+
+
+def nord_pool(today, tomorrow):
+    def rows(day):
+        return [{"start": s, "end": e, "value": p * 100} for s, e, p in day]
+
+    bare = [p * 100 for _, _, p in today]
+    return {
+        **unit("Öre/kWh"),
+        "today": bare,
+        "raw_today": rows(today),
+        "raw_tomorrow": rows(tomorrow),
+    }
+
+
+def energi(today, tomorrow):
+    def rows(day):
+        return [{"hour": s, "price": p} for s, _, p in day] or None
+
+    return {**unit("DKK/kWh"), "raw_today": rows(today), "raw_tomorrow": rows(tomorrow)}
+
+
+def entsoe(today, tomorrow):
+    def rows(day):
+        return [{"time": str(s), "price": p * 1000} for s, _, p in day]
+
+    lists = {"prices_today": today, "prices_tomorrow": tomorrow, "prices": today + tomorrow}
+    return {**unit("€/MWh"), **{name: rows(day) for name, day in lists.items()}}
+
+
+def epex(key, scale, text):
+    return lambda today, tomorrow: {
+        **unit(text),
+        "data": [
+            {"start_time": s.isoformat(), "end_time": e.isoformat(), key: p * scale}
+            for s, e, p in today + tomorrow
+        ],
+    }
+
+
+def frank(today, tomorrow):
+    return {**EUR, "prices": [{"from": s, "till": e, "price": p} for s, e, p in today + tomorrow]}
+
+
+def zonneplan(today, tomorrow):
+    rows = [
+        {
+            "start_date": f"{s.astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}",
+            "end_date": f"{e.astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}",
+            "price_tax_included": {"amount": round(p * 1e7)},
+            "price_tax_excluded": {"amount": 1},
+        }
+        for s, e, p in today + tomorrow
+    ]
+    return {**unit("€/kWh"), "forecast": rows}
+
+
+def zonneplan_legacy(today, tomorrow):
+    rows = [{"datetime": s, "electricity_price": round(p * 1e7)} for s, _, p in today + tomorrow]
+    return {**unit("€/kWh"), "forecast": rows}
+
+
+def omie(today, tomorrow):
+    def hours(day):
+        return {s.astimezone(UTC): p * 1000 for s, _, p in day}
+
+    unpublished = {today[-1][1]: None}
+    return {
+        **unit("€/MWh"),
+        "today_hours": hours(today),
+        "tomorrow_hours": hours(tomorrow) or unpublished,
+    }
+
+
+def czech(today, tomorrow):
+    return {**unit("Kč/kWh"), **{s.isoformat(): p for s, _, p in today + tomorrow}}
+
+
+def generic(row):
+    return lambda today, tomorrow: {**EUR, "anything": [row(*slot) for slot in today + tomorrow]}
+
+
+FORMATS = {
+    "Nord Pool": nord_pool,
+    "Energi Data Service": energi,
+    "ENTSO-e": entsoe,
+    "EPEX Spot": epex("price_per_kwh", 1, "£/kWh"),
+    "EPEX Spot, EUR/MWh": epex("price_eur_per_mwh", 1000, "EUR/MWh"),
+    "EPEX Spot, GBP/MWh": epex("price_gbp_per_mwh", 1000, "GBP/MWh"),
+    "EPEX Spot, cents": epex("price_ct_per_kwh", 100, "ct/kWh"),
+    "EPEX Spot, pence": epex("price_pence_per_kwh", 100, "p/kWh"),
+    "Frank Energie": frank,
+    "Zonneplan": zonneplan,
+    "Zonneplan, legacy": zonneplan_legacy,
+    "OMIE": omie,
+    "Czech spot": czech,
+    ", start and price": lambda today, tomorrow: {**EUR, "prices": listed(today + tomorrow)},
+    ", two lists": lambda today, tomorrow: {**EUR, "a": listed(today), "b": listed(tomorrow)},
+    ", camel case": generic(lambda s, e, p: {"startsAt": s.isoformat(), "total": str(p)}),
+    ", local times": generic(lambda s, e, p: {"time": f"{s:%Y-%m-%d %H:%M}", "value": p}),
+    ", milliseconds": generic(lambda s, e, p: {"timestamp": s.timestamp() * 1000, "value": p}),
+    ", pairs": generic(lambda s, e, p: [s.isoformat(), p]),
+    ", mapping": lambda today, tomorrow: {**EUR, "x": {str(s): p for s, _, p in today + tomorrow}},
+}
+
+
+@pytest.mark.parametrize("name", FORMATS)
+async def test_a_format_is_named_and_read_whole(hass, freezer, name):
+    for day, minutes in ((TODAY, 15), (TODAY, 60), (SPRING, 15), (AUTUMN, 15), (AUTUMN, 60)):
+        freezer.move_to(at(day, 14, 7))
+        today, tomorrow = slots(day, minutes), slots(day + timedelta(days=1), minutes)
+        hass.states.async_set("sensor.price", "0.123", FORMATS[name](today, tomorrow))
+        assert_slots(await buy_of(hass), today + tomorrow)
+    preview = await async_preview(hass, {"buy": {"entity_id": "sensor.price"}})
+    source = name.partition(",")[0]
+    assert preview["buy"].source == (f"{source} (sensor.price)" if source else "sensor.price")
+
+
+@pytest.mark.parametrize("name", FORMATS)
+async def test_a_format_gives_today_before_tomorrow_is_published(hass, name):
+    hass.states.async_set("sensor.price", "0.123", FORMATS[name](slots(TODAY), []))
+    assert_slots(await buy_of(hass), slots(TODAY))
+
+
+@pytest.mark.parametrize("minutes", [5, 10, 15, 20, 30, 60])
+async def test_slots_may_last_five_to_sixty_minutes(hass, minutes):
+    hass.states.async_set("sensor.price", "0", {**EUR, "prices": listed(slots(TODAY, minutes))})
+    assert_slots(await buy_of(hass), slots(TODAY, minutes))
+
+
+@pytest.mark.parametrize(
+    ("zone", "day", "steps"),
+    [
+        ("Europe/Berlin", SPRING, 92),
+        ("Europe/Berlin", AUTUMN, 100),
+        ("Australia/Sydney", date(2026, 10, 4), 92),
+        ("Australia/Sydney", date(2027, 4, 4), 100),
+    ],
+)
+async def test_no_price_shifts_across_a_clock_change(hass, freezer, zone, day, steps):
+    await hass.config.async_set_time_zone(zone)
+    freezer.move_to(at(day))
+    hass.states.async_set("sensor.price", "0", nord_pool(slots(day), []))
+    found = (await buy_of(hass)).mean_over(quarter_edges(at(day).timestamp(), 110))
+    assert np.isfinite(found).sum() == steps
+    assert found[:steps] == pytest.approx([value for _, _, value in slots(day)])
+
+
+@pytest.mark.parametrize(("today_min", "tomorrow_min"), [(60, 15), (15, 60)])
+async def test_the_two_days_may_differ_in_slot_length(hass, today_min, tomorrow_min):
+    today, tomorrow = slots(TODAY, today_min), slots(TOMORROW, tomorrow_min)
+    hass.states.async_set("sensor.price", "0", energi(today, tomorrow))
+    assert_slots(await buy_of(hass), today + tomorrow)
+
+
+async def test_a_start_between_quarters_sees_stepwise_prices(hass, freezer):
+    now = at(TODAY, 10, 7)
+    freezer.move_to(now)
+    hass.states.async_set("sensor.price", "0", energi(slots(TODAY, 60), slots(TOMORROW, 15)))
+    edges_s = quarter_edges(now.timestamp(), 60)
+    steps = (await buy_of(hass)).mean_over(edges_s)
+    assert edges_s[1] == at(TODAY, 10, 15).timestamp()
+    assert steps[:8].tolist() == [price(at(TODAY, 10))] * 4 + [price(at(TODAY, 11))] * 4
+    assert steps[56:].tolist() == [value for _, _, value in slots(TOMORROW)[:4]]
+
+
+@pytest.mark.parametrize("gap", ["missing", None, "nan"])
+async def test_a_row_without_a_price_stays_unknown(hass, gap):
+    rows = listed(slots(TODAY))
+    rows[80:81] = [] if gap == "missing" else [rows[80] | {"price": gap}]
+    hass.states.async_set("sensor.price", "0", {**EUR, "prices": rows})
+    assert_slots(await buy_of(hass), slots(TODAY)[:80] + slots(TODAY)[81:])
+
+
+async def test_rows_may_come_in_any_order(hass):
+    hass.states.async_set("sensor.price", "0", {**EUR, "prices": listed(slots(TODAY))[::-1]})
+    assert_slots(await buy_of(hass), slots(TODAY))
+
+
+async def test_rows_with_an_end_may_be_long(hass):
+    rows = [{"start": at(TODAY), "end": at(TOMORROW), "price": 0.3}]
+    hass.states.async_set("sensor.price", "0.3", {**EUR, "prices": rows})
+    assert_slots(await buy_of(hass), [(at(TODAY), at(TOMORROW), 0.3)])
+
+
+@pytest.mark.parametrize("key", ["hour", "start"])
+async def test_predictions_extend_published_prices_and_are_marked(hass, key):
+    published = [{key: s, "price": p} for s, _, p in slots(TODAY)]
+    predicted = [{key: s, "price": 9} for s, _, _ in slots(TODAY, days=2)]
+    hass.states.async_set(
+        "sensor.price", "0", {**EUR, "raw_today": published, "forecast": predicted}
+    )
+    prices = await feed_of(hass).async_refresh()
+    assert_slots(prices.buy, slots(TODAY) + [(s, e, 9) for s, e, _ in slots(TOMORROW)])
+    assert prices.firm_until_s == at(TOMORROW).timestamp()
+
+
+async def test_the_state_leads_up_to_a_list_that_starts_with_the_next_slot(hass):
+    hass.states.async_set("sensor.price", "0.5", {**EUR, "prices": listed(slots(TODAY, 60)[15:])})
+    assert_slots(await buy_of(hass), [(at(TODAY, 14), at(TODAY, 15), 0.5), *slots(TODAY, 60)[15:]])
+
+
+async def test_pvpc_hours_belong_to_the_day_they_were_written_on(hass, freezer):
+    freezer.move_to(at(TODAY, 23))
+    hours = {"price_23h": 0.1, "price_next_day_00h": 0.2, "price_00h": 0.3, "price_position": 4}
+    hass.states.async_set("sensor.price", "0.1", EUR | hours)
+    freezer.move_to(at(TOMORROW))
+    assert value_at(await buy_of(hass), at(TOMORROW)) == 0.2
+
+
+def row(hour, **values):
+    return {"start": f"2026-12-01T{hour}:00:00+01:00", **values}
+
+
+@pytest.mark.parametrize(
+    ("state", "attributes", "reason", "found"),
+    [
+        ("unavailable", EUR, "price_unavailable", "unavailable"),
+        ("unknown", EUR, "price_unavailable", "unknown"),
+        ("cheap", EUR, "price_unreadable", "cheap"),
+        ("nan", EUR, "price_unreadable", "nan"),
+        ("0.3", {}, "price_unit", "None"),
+        ("1.2", unit("€/m³") | {"prices": [row(14, price=1)]}, "price_unit", "€/m³"),
+        ("9", unit("MWh") | {"data": [row(14, volume_mwh=9)]}, "price_unreadable", "volume_mwh"),
+        ("0.3", EUR | {"prices": [{"error": "no login"}]}, "price_unreadable", "no login"),
+        ("0.3", EUR | {"prices": [row(14, price="n/a")]}, "price_unreadable", "n/a"),
+        ("0.3", EUR | {"prices": [row(14, price=True)]}, "price_unreadable", "True"),
+        ("0.3", EUR | {"prices": [row(14, price=1), row(15, cost=2)]}, "price_unreadable", "cost"),
+        ("0.3", EUR | {"prices": [{"hour": 14, "price": 1}]}, "price_unreadable", "14"),
+        ("0.3", EUR | {"prices": [{"time": "14:00", "price": 1}]}, "price_unreadable", "14:00"),
+        ("0.3", EUR | {"x": [row(14, price=1, total=2)]}, "price_unreadable", "price, total"),
+        (
+            "0.3",
+            EUR | {"buy": [row(14, price=3)], "sell": [row(14, price=1)]},
+            "price_unreadable",
+            "3.0 and 1.0",
+        ),
+        (
+            "0.3",
+            EUR | {"x": [row(14, price=300), row(15, price=280)]},
+            "price_unreadable",
+            "300 in the list",
+        ),
+        ("3", EUR | {"2026-12-01T14:00:00+01:00": [3, 0.1]}, "price_unreadable", "[3, 0.1]"),
+        ("0.3", EUR | {"x": [row(10, price=1), row(11, price=2)]}, "price_not_current", "T11:00"),
+        ("0.3", EUR | {"x": [row(20, price=1), row(21, price=2)]}, "price_not_current", "T19:00"),
+        ("0.3", EUR | {"x": [row(10, price=1), row(20, price=2)]}, "price_unreadable", "apart"),
+    ],
+)
+async def test_an_unreadable_entity_is_named_with_what_was_found(
+    hass, state, attributes, reason, found
+):
+    hass.states.async_set("sensor.price", state, attributes)
+    with pytest.raises(SourceError) as caught:
+        await buy_of(hass)
+    assert (caught.value.entity_id, caught.value.reason) == ("sensor.price", reason)
+    assert found in caught.value.found
+
+
+async def test_a_missing_entity_is_an_error(hass):
+    with pytest.raises(SourceError) as caught:
+        await buy_of(hass)
+    assert caught.value.reason == "price_unavailable"
+
+
+async def test_a_list_about_something_else_leaves_a_sensor_bare(hass):
+    hass.states.async_set("sensor.price", "0.3", EUR | {"dispatches": [row(14, kwh=2)]})
+    assert_slots(await buy_of(hass), [(at(TODAY, 14), at(TODAY, 14, 15), 0.3)])

@@ -1,0 +1,72 @@
+"""Home Assistant's Tibber integration and its library, with only the network mocked."""
+
+import re
+import time
+
+from homeassistant.components.application_credentials import (
+    ClientCredential,
+    async_import_client_credential,
+)
+from homeassistant.helpers import device_registry as dr
+from homeassistant.helpers.aiohttp_client import async_get_clientsession
+from homeassistant.setup import async_setup_component
+import pytest
+from pytest_homeassistant_custom_component.test_util.aiohttp import AiohttpClientMockResponse
+
+from .market import TODAY, assert_slots, buy_of, entity_of, feed_of, slots
+from .network import JSON, serve, set_up
+
+HOMES = {"house": ("House", 1), "cabin": ("Cabin", 2), "flat": (None, 3)}
+
+
+def home(home_id):
+    nickname, factor = HOMES[home_id]
+    rows = [{"startsAt": s.isoformat(), "total": p * factor} for s, _, p in slots(TODAY, days=2)]
+    prices = {"current": {"currency": "NOK"}, "today": rows[:96], "tomorrow": rows[96:]}
+    return {
+        "appNickname": nickname,
+        "address": {"address1": f"{home_id} street"},
+        "features": {"realTimeConsumptionEnabled": False},
+        "meteringPointData": {"gridCompany": "Grid", "estimatedAnnualConsumption": 1},
+        "currentSubscription": {"status": "running", "priceInfo": prices},
+        "consumption": None,
+    }
+
+
+@pytest.fixture
+async def tibber(recorder_mock, hass, berlin, aioclient_mock, monkeypatch):
+    async def graphql(method, url, data):
+        asked = next((key for key in HOMES if f'"{key}"' in data["query"]), None)
+        homes = [{"id": key, "subscriptions": [{"status": "running"}]} for key in HOMES]
+        viewer = {"home": home(asked)} if asked else {"name": "Account", "homes": homes}
+        return AiohttpClientMockResponse(
+            method, url, headers=JSON, json={"data": {"viewer": viewer}}
+        )
+
+    async_get_clientsession(hass).headers["User-Agent"] = "test"
+    aioclient_mock.post(re.compile("api.tibber.com"), side_effect=graphql)
+    serve(aioclient_mock, "data-api.tibber.com", lambda url: {"homes": []})
+    monkeypatch.setattr(AiohttpClientMockResponse, "closed", True, raising=False)
+    assert await async_setup_component(hass, "application_credentials", {})
+    await async_import_client_credential(
+        hass, "tibber", ClientCredential("id", "made-up"), "tibber"
+    )
+    token = {"access_token": "made-up", "expires_at": time.time() + 3600}
+    await set_up(hass, "tibber", data={"auth_implementation": "tibber", "token": token})
+
+
+async def test_tibber_gives_both_days_of_the_chosen_home(tibber, hass):
+    for home_id, (_, factor) in HOMES.items():
+        found = await buy_of(hass, entity_of(hass, "tibber", home_id))
+        assert_slots(found, slots(TODAY, days=2), factor)
+
+
+async def test_a_home_that_the_answer_leaves_out_does_not_get_anothers_prices(tibber, hass):
+    entity_id = entity_of(hass, "tibber", "house")
+    devices = dr.async_get(hass)
+    (device,) = (device for device in devices.devices if device.name == "House")
+    devices.async_update_device(device.id, name="Elsewhere")
+    hass.states.async_set(entity_id, "0.77", {"unit_of_measurement": "NOK/kWh"})
+    feed = feed_of(hass, entity_id)
+    assert (await feed.async_refresh()).buy.value.tolist() == [0.77]
+    assert "Elsewhere" in feed.fault.found
