@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .physics import Conditions, Operation
+from .physics import Conditions, Operation, stored_rate_kw
 from .series import HOUR_S, Bools, Clock, Floats
 from .site import Site
 from .tariff import Totals
@@ -48,6 +48,11 @@ class Problem:
     def hours(self) -> Floats:
         """The length of each step."""
         return np.asarray((self.edges_s[1:] - self.edges_s[:-1]) / HOUR_S)
+
+    def stored_path_kwh(self, battery_kw: Floats) -> Floats:
+        """Return the stored energy at the end of each step."""
+        change_kwh = stored_rate_kw(self.site.battery, battery_kw) * self.hours
+        return np.asarray(self.stored_kwh + change_kwh.cumsum())
 
     def part(self, first: int, stop: int, stored_kwh: float) -> Problem:
         """Return some of the steps as a problem that starts from this stored energy."""

@@ -10,8 +10,10 @@ from ..series import Floats
 from ..site import Strategy
 from .curves import Curve
 from .deadline import Deadline
+from .objective import storage_cost
 from .passes import CostsToGo, backward, forward
 from .schedule import checked_plan, level, powers_kw
+from .stepcost import StepCost
 from .steps import sample_steps
 
 
@@ -39,6 +41,12 @@ def sweep(problem: Problem, terms: Terms, deadline: Deadline) -> Solution:
     rests = backward(problem, ahead, deadline)
     drawn_kwh = level(problem, steps, forward(problem, curves, rests, deadline))
     return Solution(powers_kw(problem, drawn_kwh), terms, CostsToGo(rests))
+
+
+def swept_cost(problem: Problem, found: Solution) -> float:
+    """Return the cost that `sweep` minimised."""
+    rate = StepCost(problem.site, problem.conditions, found.terms).rate(found.battery_kw[:, None])
+    return float(rate[:, 0] @ problem.hours) + storage_cost(problem, found.battery_kw)
 
 
 def follow(problem: Problem, terms: Terms, cost_to_go: Sequence[CostToGo]) -> Plan:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..physics import (
+    Operation,
     active_flows,
     battery_headroom_kvar,
     power_bounds,
@@ -12,7 +13,7 @@ from ..physics import (
     stored_rate_kw,
 )
 from ..power_factor import power_factor, violates
-from ..problem import InfeasibleError, Plan, PlanError
+from ..problem import InfeasibleError, Plan, PlanError, Problem
 from ..series import Floats, iso_time
 from .terms import holds_limit
 
@@ -29,7 +30,8 @@ def check_plan(plan: Plan) -> None:
         raise PlanError("the plan does not cover its horizon")
     if not np.isfinite(series).all():
         raise PlanError("the plan holds a value that is not a number")
-    for fault, excess in _excesses(plan).items():
+    excesses = _battery_excesses(problem, run.battery_kw, plan.stored_kwh)
+    for fault, excess in (excesses | _flow_excesses(problem, run)).items():
         if excess.max() > TOLERANCE:
             when = iso_time(problem.edges_s[(excess > TOLERANCE).argmax()])
             raise PlanError(f"the plan {fault} at {when}")
@@ -41,29 +43,36 @@ def check_plan(plan: Plan) -> None:
             raise InfeasibleError(f"a power factor of {limit:g} cannot be held at {when}")
 
 
-def _excesses(plan: Plan) -> dict[str, Floats]:
-    """Return, for each rule, how far each step breaks it."""
-    problem, run, after_kwh = plan.problem, plan.run, plan.stored_kwh
-    site, now, battery = problem.site, problem.conditions, problem.site.battery
-    low, high = power_bounds(site, now)
+def is_possible(problem: Problem, battery_kw: Floats) -> bool:
+    """Return whether the battery may follow these powers."""
+    excesses = _battery_excesses(problem, battery_kw, problem.stored_path_kwh(battery_kw))
+    return all(excess.max() <= TOLERANCE / 2 for excess in excesses.values())
+
+
+def _battery_excesses(problem: Problem, battery_kw: Floats, after_kwh: Floats) -> dict[str, Floats]:
+    """Return, for each of the battery's rules, how far each step breaks it."""
+    battery, size_kw = problem.site.battery, np.abs(battery_kw)
+    low, high = power_bounds(problem.site, problem.conditions)
     before_kwh = np.append(problem.stored_kwh, after_kwh[:-1])
-    size_kw = np.abs(run.battery_kw)
-    flows = (run.curtailed_kw, run.grid_kw, run.converter_kw)
+    change_kwh = stored_rate_kw(battery, battery_kw) * problem.hours
     return {
-        "exceeds the battery's power": np.maximum(low - run.battery_kw, run.battery_kw - high),
+        "exceeds the battery's power": np.maximum(low - battery_kw, battery_kw - high),
         "runs below the minimum power": np.minimum(size_kw, battery.min_power_kw - size_kw),
-        "does not conserve stored energy": np.abs(
-            after_kwh - before_kwh - stored_rate_kw(battery, run.battery_kw) * problem.hours
-        ),
+        "does not conserve stored energy": np.abs(after_kwh - before_kwh - change_kwh),
         "discharges below the floor": np.minimum(before_kwh, battery.floor_kwh) - after_kwh,
         "charges above the ceiling": after_kwh - np.maximum(before_kwh, battery.ceiling_kwh),
-        "does not balance active power": np.abs(
-            np.subtract(flows, active_flows(site, now, run.battery_kw))
-        ).max(axis=0),
-        "does not balance reactive power": np.abs(
-            run.grid_kvar - now.load_kvar - run.battery_kvar - run.solar_kvar
-        ),
-        "overloads the battery's converter": np.abs(run.battery_kvar)
-        - battery_headroom_kvar(battery, run.converter_kw),
+    }
+
+
+def _flow_excesses(problem: Problem, run: Operation) -> dict[str, Floats]:
+    site, now = problem.site, problem.conditions
+    flows = (run.curtailed_kw, run.grid_kw, run.converter_kw)
+    active_kw = np.subtract(flows, active_flows(site, now, run.battery_kw))
+    reactive_kvar = run.grid_kvar - now.load_kvar - run.battery_kvar - run.solar_kvar
+    room_kvar = battery_headroom_kvar(site.battery, run.converter_kw)
+    return {
+        "does not balance active power": np.abs(active_kw).max(axis=0),
+        "does not balance reactive power": np.abs(reactive_kvar),
+        "overloads the battery's converter": np.abs(run.battery_kvar) - room_kvar,
         "overloads the PV inverter": np.abs(run.solar_kvar) - solar_headroom_kvar(site, now),
     }

@@ -55,12 +55,6 @@ def powers_kw(problem: Problem, drawn_kwh: Floats) -> Floats:
     return np.where(moves, np.minimum(np.maximum(np.copysign(size_kw, battery_kw), low), high), 0.0)
 
 
-def stored_path_kwh(problem: Problem, battery_kw: Floats) -> Floats:
-    """Return the stored energy at the end of each step."""
-    change_kwh = stored_rate_kw(problem.site.battery, battery_kw) * problem.hours
-    return np.asarray(problem.stored_kwh + change_kwh.cumsum())
-
-
 def operation(problem: Problem, terms: Terms, battery_kw: Floats) -> Operation:
     """Return the flows for these powers, with the least Q that gives the lowest bill."""
     site, now = problem.site, problem.conditions
@@ -76,6 +70,6 @@ def checked_plan(
 ) -> Plan:
     """Return the plan with these powers, once it has passed the physics check."""
     run = operation(problem, terms, battery_kw)
-    plan = Plan(problem, run, stored_path_kwh(problem, battery_kw), cost_to_go, terms)
+    plan = Plan(problem, run, problem.stored_path_kwh(battery_kw), cost_to_go, terms)
     check_plan(plan)
     return plan

@@ -12,6 +12,7 @@ from ..site import Site, Strategy
 # Each of prices, goals and grid limits outweighs the one before by this factor.
 _RANK = 10.0
 _CALM_SHARE = 1e-5
+_SEARCH_SHARE = 1e-5
 _SHORTEST_PEAK_HOURS = 1 / 60
 
 
@@ -67,6 +68,17 @@ def goal_price(problem: Problem) -> float:
     return _RANK * dearest / (battery.charge_efficiency * battery.discharge_efficiency)
 
 
+def limit_price(problem: Problem) -> float:
+    """Return the price per kWh beyond a grid limit, which beats all goals together."""
+    return _RANK * goal_price(problem) * max(len(problem.site.goal), 1)
+
+
+def cost_tolerance(problem: Problem) -> float:
+    """Return how near to the least cost a search must come: far less than a plan can gain."""
+    full_rate = typical_price(problem) * max(problem.site.battery.rating_kva, 0.1)
+    return _SEARCH_SHARE * full_rate * float(problem.hours.sum())
+
+
 def base_terms(problem: Problem) -> Terms:
     """Return the terms before any search: caps at the peak so far, and no shadow prices.
 
@@ -74,7 +86,7 @@ def base_terms(problem: Problem) -> Terms:
     """
     ones = np.ones(len(problem.edges_s) - 1)
     return Terms(
-        limit_price=ones * (_RANK * goal_price(problem) * max(len(problem.site.goal), 1)),
+        limit_price=ones * limit_price(problem),
         peak_cap_kw=paid_peak_kw(problem) if problem.site.grid.peak_charge else ones * np.inf,
         inductive_price=ones * 0,
         capacitive_price=ones * 0,

@@ -10,7 +10,7 @@ from ..physics import active_flows, battery_headroom_kvar, solar_headroom_kvar
 from ..problem import Problem, Terms
 from ..series import Bools, Floats
 from ..site import Site, Tier
-from ..tariff import billed_hours, billing_windows, reactive_loss_price
+from ..tariff import billed_hours, billing_windows, reactive_loss_price, tiered_charge
 from .terms import is_penalised, usage_price
 
 _BISECTIONS = 30
@@ -102,6 +102,14 @@ class Windows:
         return replace(
             terms, inductive_price=inductive, capacitive_price=capacitive, import_credit=credit
         )
+
+    def past_cost(self, prices: Floats) -> float:
+        """Return what the totals so far cost at these shadow prices, beyond what they do now."""
+        cost = 0.0
+        for register, price in zip(self.registers, prices, strict=True):
+            cost += price @ register.past_kvarh - register.credit(price) @ register.past_kwh
+            cost -= tiered_charge(register.tiers, register.past_kvarh[0], register.past_kwh[0])
+        return float(cost)
 
     def allocate(self, battery_kw: Floats) -> Allocation:
         """Return the cheapest Q for these powers. It stops at what the bill forgives."""

@@ -1,0 +1,51 @@
+"""What a plan costs in all, from the physics and the bill alone. Both engines minimise this."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..physics import Operation
+from ..problem import Problem
+from ..series import Floats
+from ..tariff import Metered, Settlement, running_rate, settle
+from .terms import goal_price, is_penalised, limit_price, targets_kwh, usage_price
+
+
+def total_cost(problem: Problem, run: Operation) -> float:
+    """Return the bill, plus missed goals and broken grid limits, less the final charge's worth."""
+    site, now, grid = problem.site, problem.conditions, problem.site.grid
+    over_kw = np.maximum(run.grid_kw - grid.import_limit_kw, -run.grid_kw - grid.export_limit_kw)
+    rate = (
+        running_rate(site, now, run.grid_kw, run.battery_kw, run.battery_kvar)
+        + usage_price(site) * (run.converter_kw**2 + run.battery_kvar**2)
+        + limit_price(problem) * np.maximum(over_kw, 0.0)
+    )
+    bill = settlement(problem, run)
+    charges = bill.peak_charge + (bill.reactive_charge if is_penalised(site) else 0.0)
+    return float(rate @ problem.hours) + charges + storage_cost(problem, run.battery_kw)
+
+
+def storage_cost(problem: Problem, battery_kw: Floats) -> float:
+    """Return the price of missed goals, less the worth of the charge gained."""
+    stored_kwh = problem.stored_path_kwh(battery_kw)
+    short_kwh = np.maximum(targets_kwh(problem) - stored_kwh, 0.0).sum()
+    gained_kwh = stored_kwh[-1] - problem.stored_kwh
+    return float(goal_price(problem) * short_kwh - problem.end_value * gained_kwh)
+
+
+def settlement(problem: Problem, run: Operation) -> Settlement:
+    """Return the peak and reactive charges, with each step metered on its own."""
+    start_s, buy = problem.edges_s[:-1], problem.conditions.buy
+    metered = Metered(start_s, problem.hours, run.grid_kw, run.grid_kvar, buy)
+    return settle(problem.site, problem.clock, metered, problem.totals)
+
+
+def remainder(problem: Problem, run: Operation, step: int) -> Problem:
+    """Return what is left of a problem once a run has been followed up to this step."""
+    past = problem.part(0, step, problem.stored_kwh)
+    run = Operation(*(values[:step] for values in vars(run).values()))
+    stored_kwh = float(past.stored_path_kwh(run.battery_kw)[-1])
+    rest = problem.part(step, len(problem.edges_s), stored_kwh)
+    return replace(rest, totals=settlement(past, run).totals)

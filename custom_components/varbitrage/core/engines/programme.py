@@ -1,0 +1,237 @@
+"""The paper's mixed-integer programmes in cvxpy, in the paper's symbols.
+
+Superscripts are dropped: each symbol is a vector over the steps.
+"""
+
+# ruff: noqa: N803, N806
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from ..physics import curtailment_floor_kw, power_bounds, solar_headroom_kvar
+from ..problem import Problem
+from ..series import Bools, Floats
+from ..site import BillingMethod
+from ..tariff import reactive_loss_price
+from .terms import (
+    base_terms,
+    forced_start_kw,
+    goal_price,
+    is_penalised,
+    paid_peak_kw,
+    targets_kwh,
+    usage_price,
+)
+from .windows import Windows
+
+Expression = Any
+times = cp.multiply
+
+
+@dataclass
+class Cone:
+    """radius >= sqrt(x² + y²), with y >= 0. HiGHS sees only its tangents at `angles`."""
+
+    x: Expression
+    y: Expression
+    radius: Expression
+    angles: list[Floats | float] = field(default_factory=list)
+
+
+class Programme:
+    """Linear costs and constraints, with the binaries and the curved parts kept beside them.
+
+    `held` marks the steps whose power factor limit is hard: all for P_mr, the first for P_rh.
+    `one_way` marks those that need a binary to keep them from charging and discharging at once.
+    """
+
+    def __init__(self, problem: Problem, held: Bools, one_way: Bools) -> None:
+        self._problem, self._site, self._now = problem, problem.site, problem.conditions
+        self._h, self._N = problem.hours, len(held)
+        self._terms = base_terms(problem)
+        self.cost: Expression = 0.0
+        self.constraints: list[Expression] = []
+        self.binaries: list[Expression] = []
+        self.cones: list[Cone] = []
+        self.S_B: Expression = None
+
+        self._P_B_min, self._P_B_max = power_bounds(self._site, self._now)
+        self.P_ch, self.P_dis = self._positive(), self._positive()
+        self.P_B = self.P_ch - self.P_dis
+        self._battery(one_way)
+        P_T, P_lb, P_ub, P_converter = self._active_power()
+        penalised = is_penalised(self._site)
+        reactive = held | (penalised and bool(self._now.load_kvar.any()))
+        y = self._mccormick(P_T, P_lb, P_ub, reactive | (self._now.sell > self._now.buy))
+        # The paper's p_elec * P_B * h, with a price for each direction.
+        self._pay(times(self._now.buy, y) + times(self._now.sell, P_T - y))
+        self._grid(P_T)
+        if reactive.any() or usage_price(self._site):
+            Q_T = self._reactive_power(P_converter)
+            if penalised:
+                self._penalty(P_T, Q_T, y)
+            else:
+                self.constraints.append(
+                    (Q_T - self._site.power_factor.ratio * (2 * y - P_T))[held] <= 0
+                )
+        # Of equal optima, the one that moves least, and that puts off trade with the grid.
+        sooner = np.linspace(0.5, 0.0, self._N)
+        self.calm = (self._terms.calm_price * self._h) @ (
+            self.P_ch + self.P_dis + times(sooner, 2 * y - P_T)
+        )
+
+    def _positive(self, most: Floats | float = np.inf) -> Expression:
+        return cp.Variable(self._N, bounds=[0, most])
+
+    def _binary(self, needed: Bools | None = None) -> Expression:
+        """Return z in {0, 1}; in steps that do not need it, z is anywhere between."""
+        z = self._positive(1)
+        if needed is None or needed.any():
+            self.binaries.append(z if needed is None else z[needed])
+        return z
+
+    def _pay(self, rate: Expression) -> None:
+        self.cost += self._h @ rate
+
+    def _battery(self, one_way: Bools) -> None:
+        """State the ramp limits (Eq. 2) and the capacity (Eq. 4), and what users add to them."""
+        problem, battery = self._problem, self._site.battery
+        P_ch, P_dis, P_B_min, P_B_max = self.P_ch, self.P_dis, self._P_B_min, self._P_B_max
+        b_0, b_min, b_max = problem.stored_kwh, battery.floor_kwh, battery.ceiling_kwh
+        drawn = P_dis / battery.discharge_efficiency
+        x = times(self._h, battery.charge_efficiency * P_ch - drawn)
+        b = b_0 + cp.cumsum(x)
+        self._pay(battery.wear_cost * drawn)
+        self.cost -= problem.end_value * cp.sum(x)
+
+        charging = self._binary(one_way)
+        discharging = self._binary() if battery.min_power_kw else 1 - charging
+        self.constraints += [
+            P_ch <= times(P_B_max, charging),
+            P_dis <= times(-P_B_min, discharging),
+        ]
+        if P_least := battery.min_power_kw:
+            self.constraints += [
+                charging + discharging <= 1,
+                P_ch >= P_least * charging,
+                P_dis >= P_least * discharging,
+            ]
+        # Out of range, the battery moves only towards it.
+        inside = 1 if b_min <= b_0 <= b_max else self._binary()
+        self.constraints += [
+            b >= b_min - max(b_min - b_0, 0) * (1 - inside),
+            b <= b_max + max(b_0 - b_max, 0) * (1 - inside),
+        ]
+        if b_0 < b_min:
+            self.constraints.append(P_dis <= times(-P_B_min, inside))
+        if b_0 > b_max:
+            self.constraints.append(P_ch <= times(P_B_max, inside))
+        if (targets := targets_kwh(problem)).any():
+            self.cost += goal_price(problem) * cp.sum(cp.pos(targets - b)[targets > 0])
+        if forced := forced_start_kw(problem):
+            self.constraints += [
+                P_ch[: len(forced)] == np.maximum(forced, 0),
+                P_dis[: len(forced)] == -np.minimum(forced, 0),
+            ]
+
+    def _active_power(self) -> tuple[Expression, Floats, Floats, Expression]:
+        """Return P_T (Eq. 6), its bounds, and the active power through the converter."""
+        site, now = self._site, self._now
+        P, P_r = now.load_kw - now.pv_kw, np.maximum(now.pv_kw, 0.0)
+        P_T, P_lb, P_ub = P + self.P_B, P + self._P_B_min, P + self._P_B_max
+        if not (site.solar.curtailment or site.solar.hybrid):
+            return P_T, P_lb, P_ub, self.P_B
+        # PV is held back just enough to lift P_T to a level, as far as there is PV.
+        level = curtailment_floor_kw(site, now)
+        if site.solar.hybrid:
+            level = np.clip(
+                level, P + P_r - site.battery.rating_kva, P + P_r + site.battery.rating_kva
+            )
+        level = np.clip(level, P_lb, P_ub + P_r)
+        P_lb, P_ub = np.clip(level, P_lb, P_lb + P_r), np.clip(level, P_ub, P_ub + P_r)
+        unused, some, whole = self._positive(), self._binary(), self._binary()
+        P_T = P_T + unused
+        self.constraints += [
+            unused <= times(P_r, some),
+            unused >= times(P_r, whole),
+            P_T - level <= times(P_ub - level, 1 - some),
+            level - P_T <= times(level - P_lb, whole),
+        ]
+        return P_T, P_lb, P_ub, self.P_B - (P_r - unused) if site.solar.hybrid else self.P_B
+
+    def _mccormick(self, P_T: Expression, P_lb: Floats, P_ub: Floats, needed: Bools) -> Expression:
+        """Return y = z * P_T, which is the import, so that |P_T| = 2y - P_T (Section III-A)."""
+        z, y = self._binary(needed), self._positive(np.maximum(P_ub, 0))
+        self.constraints += [
+            y >= times(P_lb, z),
+            y <= times(P_ub, z),
+            y >= P_T + times(P_ub, z) - P_ub,
+            y <= P_T + times(P_lb, z) - P_lb,
+            # With y >= 0 this is the paper's 2y - P_T >= 0, in a form that relaxes more tightly.
+            y >= P_T,
+        ]
+        return y
+
+    def _grid(self, P_T: Expression) -> None:
+        """State the soft limits and the peak charge."""
+        problem, grid = self._problem, self._site.grid
+        if grid.max_import_kw is not None:
+            self._pay(times(self._terms.limit_price, cp.pos(P_T - grid.max_import_kw)))
+        if grid.max_export_kw is not None:
+            self._pay(times(self._terms.limit_price, cp.pos(-P_T - grid.max_export_kw)))
+        if grid.peak_charge:
+            months = problem.clock.month(problem.edges_s[:-1])
+            above = P_T - paid_peak_kw(problem)
+            for month in np.unique(months):
+                self.cost += grid.peak_charge * cp.pos(cp.max(above[months == month]))
+
+    def _reactive_power(self, P_converter: Expression) -> Expression:
+        """Return |Q_T| (Eq. 6) within the converter's circle (Eq. 3) and the PV inverter's.
+
+        Q_B and Q_r are sizes, since they only ever oppose the load's Q. That spares the paper's
+        second binary, for the sign of Q_T.
+        """
+        battery, Q = self._site.battery, np.abs(self._now.load_kvar)
+        Q_B_max = (
+            battery.rating_kva if battery.max_reactive_kvar is None else battery.max_reactive_kvar
+        )
+        Q_B, Q_r = (
+            self._positive(Q_B_max),
+            self._positive(solar_headroom_kvar(self._site, self._now)),
+        )
+        S_B: Expression = battery.rating_kva
+        if usage_price(self._site):
+            self.S_B = S_B = self._positive(battery.rating_kva)
+        self.cones.append(Cone(P_converter, Q_B, S_B))
+        self.constraints.append(Q_B + Q_r <= Q)
+        self._pay(times(reactive_loss_price(self._site, self._now), Q_B))
+        return Q - Q_B - Q_r
+
+    def _penalty(self, P_T: Expression, Q_T: Expression, y: Expression) -> None:
+        """State theta (Eq. 9 and 11), or the bill that stands in its place."""
+        settings, method = self._site.power_factor, self._site.reactive_billing.method
+        if method is BillingMethod.STEP:
+            theta = settings.penalty * cp.pos(Q_T - settings.ratio * (2 * y - P_T))
+            self._pay(theta)
+        elif method is BillingMethod.KVAH:
+            S_T = self._positive()
+            self.cones.append(Cone(y, Q_T, S_T))
+            self._pay(times(np.maximum(self._now.buy, 0.0), S_T - y))
+        else:
+            self._windows(Q_T, y)
+
+    def _windows(self, Q_T: Expression, y: Expression) -> None:
+        windows = Windows(self._problem)
+        member = windows.window == np.arange(windows.count)[:, None]
+        for register in windows.registers:
+            hours = member * self._h * register.billed
+            counted = register.sign * self._now.load_kvar > 0
+            kvarh = register.past_kvarh + (hours * counted) @ Q_T
+            kwh, below = register.past_kwh + hours @ y, 0.0
+            for tier in register.tiers:
+                self.cost += (tier.price - below) * cp.sum(cp.pos(kvarh - tier.ratio * kwh))
+                below = tier.price

@@ -1,0 +1,97 @@
+"""A windowed reactive bill: a search for the price per kvarh that each window implies."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..physics import operate, power_for_rate, stored_rate_kw
+from ..problem import Problem, Terms
+from ..series import Floats
+from .builtin import Solution, sweep, swept_cost
+from .check import is_possible
+from .deadline import Deadline
+from .linesearch import narrow
+from .objective import total_cost
+from .terms import cost_tolerance, paid_peak_kw
+from .windows import Windows
+
+_MOST_ROUNDS = 12
+
+
+def search_prices(problem: Problem, terms: Terms, deadline: Deadline) -> Solution:
+    """Return the best solution under any shadow prices, or a blend of such solutions.
+
+    Each sweep gives a lower bound on the cost. Where the converter has room for all the Q that is
+    worth supplying, the first solution meets it.
+    """
+    windows, tolerance = Windows(problem), cost_tolerance(problem)
+    top = np.array([[register.top_price] for register in windows.registers])
+    prices = windows.allocate(np.zeros_like(problem.hours)).prices
+    low, high = np.zeros_like(prices), top * np.ones_like(prices)
+    rise_kw = _cap_rise_kw(problem, terms)
+    battery_kw, least, bound = np.zeros_like(problem.hours), np.inf, -np.inf
+    for attempt in range(_MOST_ROUNDS):
+        found = sweep(problem, windows.priced(terms, prices), deadline)
+        cost, implied = _score(problem, windows, found.battery_kw)
+        floor = swept_cost(problem, found) + windows.past_cost(prices)
+        floor += problem.site.grid.peak_charge * rise_kw
+        # The highest bound comes from the truest prices, which dispatch then uses.
+        if floor > bound:
+            bound, truest = floor, found
+        ends = {0.0: least, 1.0: cost}
+        if attempt and min(least, cost) - bound > tolerance:
+            battery_kw, least = _blend(problem, windows, battery_kw, found.battery_kw, ends)
+        elif cost < least:
+            battery_kw, least = found.battery_kw, cost
+        if least - bound <= tolerance:
+            break
+        low, high = (
+            np.where(implied > prices, prices, low),
+            np.where(implied < prices, prices, high),
+        )
+        prices = (
+            implied
+            if not attempt
+            else np.clip((low + high) / 2, np.minimum(prices, implied), np.maximum(prices, implied))
+        )
+    return replace(truest, battery_kw=battery_kw)
+
+
+def _cap_rise_kw(problem: Problem, terms: Terms) -> float:
+    """Return by how much the caps, summed over months, exceed the peaks already paid for."""
+    if not problem.site.grid.peak_charge:
+        return 0.0
+    _, firsts = np.unique(problem.clock.month(problem.edges_s[:-1]), return_index=True)
+    return float((terms.peak_cap_kw - paid_peak_kw(problem))[firsts].sum())
+
+
+def _score(problem: Problem, windows: Windows, battery_kw: Floats) -> tuple[float, Floats]:
+    """Return the true cost of these powers, and the marginal prices that they leave."""
+    allocation = windows.allocate(battery_kw)
+    run = operate(problem.site, problem.conditions, battery_kw, allocation.total_kvar)
+    return total_cost(problem, run), allocation.prices
+
+
+def _blend(
+    problem: Problem, windows: Windows, one_kw: Floats, other_kw: Floats, costs: dict[float, float]
+) -> tuple[Floats, float]:
+    """Return the cheapest mix of two schedules, given the costs of shares 0 and 1, and its cost.
+
+    A price alone cannot make a window land on its allowance: just below it the plan overshoots,
+    and just above it falls short.
+    """
+    battery = problem.site.battery
+    one, other = stored_rate_kw(battery, one_kw), stored_rate_kw(battery, other_kw)
+    mixes = {0.0: one_kw, 1.0: other_kw}
+
+    def cost_at(share: float) -> float:
+        mixes[share] = power_for_rate(battery, one + share * (other - one))
+        costs[share] = _score(problem, windows, mixes[share])[0]
+        return costs[share]
+
+    cost_at(0.5)
+    narrow(cost_at, costs, cost_tolerance(problem))
+    best = next(s for s in sorted(costs, key=costs.__getitem__) if is_possible(problem, mixes[s]))
+    return mixes[best], costs[best]

@@ -1,0 +1,99 @@
+"""One way in to both engines."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from importlib import import_module
+
+import numpy as np
+
+from ..problem import CostToGo, Plan, PlanError, Problem, Terms
+from ..site import Engine, Strategy
+from .builtin import Solution, sweep, without_limit
+from .deadline import Deadline
+from .objective import remainder
+from .peaks import search_caps
+from .schedule import checked_plan, operation
+from .shadow import search_prices
+from .terms import base_terms
+from .windows import is_windowed
+
+
+def solve(problem: Problem) -> Plan:
+    """Return the best plan by the site's engine, once it has passed the physics check.
+
+    Raises InfeasibleError, SolveTimeoutError, or PlanError for anything else.
+    """
+    _check_problem(problem)
+    if problem.site.planner.engine is Engine.CVXPY:
+        _import_cvxpy()
+    deadline = Deadline(problem.site.planner.time_limit_s)
+    # A force is a surprise: the plan is kept up to its start, and made anew from there.
+    starts = problem.edges_s[:-1].searchsorted([force.start_s for force in problem.site.force])
+    count, rest, done = len(problem.hours), problem, 0
+    parts: list[Solution] = []
+    for stop in sorted({*starts.tolist(), count} - {0}):
+        known = tuple(force for force in problem.site.force if force.start_s <= rest.edges_s[0])
+        found = _solve_known(replace(rest, site=replace(problem.site, force=known)), deadline)
+        kept = slice(stop - done)
+        parts.append(Solution(found.battery_kw[kept], found.terms[kept], found.cost_to_go[kept]))
+        if stop < count:
+            rest = remainder(rest, operation(rest, found.terms, found.battery_kw), stop - done)
+        done = stop
+    found = _joined(parts)
+    return checked_plan(problem, found.terms, found.cost_to_go, found.battery_kw)
+
+
+def _check_problem(problem: Problem) -> None:
+    if len(problem.edges_s) < 2 or not (problem.hours > 0).all():
+        raise PlanError("a plan needs at least one step, and times that rise")
+    for name, values in vars(problem.conditions).items():
+        if values.shape != problem.hours.shape or not np.isfinite(values).all():
+            raise PlanError(f"a plan needs a number for {name} in every step")
+    if not np.isfinite([problem.stored_kwh, problem.end_value]).all():
+        raise PlanError("a plan needs numbers for the stored energy and its end value")
+
+
+def _import_cvxpy() -> None:
+    """Import the engine before the time limit starts: on a small computer that takes long."""
+    try:
+        import_module(".milp", __package__)
+    except ImportError as error:
+        raise PlanError(f"the cvxpy engine is not installed: {error}") from error
+
+
+def _solve_known(problem: Problem, deadline: Deadline) -> Solution:
+    found = _search(problem, deadline)
+    if problem.site.planner.engine is Engine.BUILTIN:
+        return found
+    from . import milp
+
+    # A programme gives no worth of stored energy, so dispatch keeps the dynamic programme's.
+    battery_kw = milp.solve_powers(problem, deadline)
+    return replace(found, battery_kw=milp.calmed(problem, battery_kw, found.terms, deadline))
+
+
+def _search(problem: Problem, deadline: Deadline) -> Solution:
+    """Run the dynamic programme under the best terms for the charges that tie steps together."""
+    site, terms = problem.site, base_terms(problem)
+    if site.grid.peak_charge and site.power_factor.strategy is Strategy.RECEDING:
+        return sweep(problem, _search(without_limit(problem), deadline).terms, deadline)
+    if not is_windowed(site):
+        found = sweep(problem, terms, deadline)
+        return search_caps(problem, found, deadline) if site.grid.peak_charge else found
+    found = search_prices(problem, terms, deadline)
+    if not site.grid.peak_charge:
+        return found
+    capped = search_caps(problem, sweep(problem, found.terms, deadline), deadline)
+    if (capped.terms.peak_cap_kw == terms.peak_cap_kw).all():
+        return found
+    return search_prices(problem, capped.terms, deadline)
+
+
+def _joined(parts: list[Solution]) -> Solution:
+    if len(parts) == 1:
+        return parts[0]
+    columns = zip(*(vars(part.terms).values() for part in parts), strict=True)
+    cost_to_go: list[CostToGo] = [curve for part in parts for curve in part.cost_to_go]
+    battery_kw = np.concatenate([part.battery_kw for part in parts])
+    return Solution(battery_kw, Terms(*map(np.concatenate, columns)), cost_to_go)
