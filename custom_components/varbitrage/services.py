@@ -24,7 +24,7 @@ from homeassistant.helpers import config_validation as cv
 from homeassistant.util import dt as dt_util
 import probatio
 
-from . import own_backtest
+from . import commissioning, own_backtest
 from .const import DOMAIN
 from .coordinator import VarbitrageConfigEntry
 from .core.advice import cheapest_window
@@ -200,6 +200,9 @@ ACTIONS = (
         SupportsResponse.ONLY,
     ),
     Action("backtest", own_backtest.async_backtest, own_backtest.SCHEMA, SupportsResponse.OPTIONAL),
+    Action(
+        "commission", commissioning.async_commission, commissioning.SCHEMA, SupportsResponse.ONLY
+    ),
 )
 
 

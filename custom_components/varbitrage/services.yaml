@@ -67,4 +67,12 @@ backtest:
     config_entry_id: *entry
 commission:
   fields:
+    power_kw:
+      default: 1
+      selector:
+        number: { min: 0.1, max: 100, step: 0.1, mode: box, unit_of_measurement: kW }
+    reactive_kvar:
+      default: 0.5
+      selector:
+        number: { min: 0.1, max: 100, step: 0.1, mode: box, unit_of_measurement: kvar }
     config_entry_id: *entry

@@ -103,7 +103,6 @@ def _power_factor(active_kw: float, reactive_kvar: float) -> float | None:
 def _limit_exceeded_s(plan: Plan, step: int, setpoint: Setpoint) -> float | None:
     """Return the start of the first step, from the live one on, that breaks a grid limit."""
     grid = plan.problem.site.grid
-    grid_kw = np.append(setpoint.grid_kw, plan.run.grid_kw[step + 1 :])
-    over_kw = np.maximum(grid_kw - grid.import_limit_kw, -grid_kw - grid.export_limit_kw)
-    steps = np.flatnonzero(over_kw > _LIMIT_TOLERANCE_KW)
+    over_kw = max(setpoint.grid_kw - grid.import_limit_kw, -setpoint.grid_kw - grid.export_limit_kw)
+    steps = np.flatnonzero([over_kw > _LIMIT_TOLERANCE_KW, *plan.over_limit[step + 1 :].tolist()])
     return float(plan.problem.edges_s[step + steps[0]]) if len(steps) else None

@@ -25,6 +25,8 @@ from .site import Force
 # Powers this close are the same to an inverter.
 SAME_KW = 0.05
 FULL_SOC = 99.5
+# A limit that is not meant to bite stands this far above the PV, so that it is not taken to.
+PV_SLACK_KW = 0.2
 
 
 def decide(at: Instant, force: Force | None, previous: Setpoint, new_step: bool) -> Setpoint:
@@ -108,6 +110,8 @@ def _pv_limit_kw(at: Instant, battery_kw: float, previous: Setpoint) -> float | 
     limit_kw = max(float(at.now.load_kw.item()) + battery_kw - floor_kw, 0.0)
     if limit_kw > 1.5 * at.now.pv_kw.item() + 1.0:
         return None
+    if limit_kw >= (pv_kw := at.now.pv_kw.item()) - 1e-6:
+        limit_kw = max(limit_kw, pv_kw + PV_SLACK_KW)
     held_kw = previous.pv_limit_kw
     if held_kw is not None and 0 <= (limit_kw - held_kw) * 1000 < at.site.dispatch.deadband_w:
         return held_kw

@@ -137,6 +137,9 @@ def _check_battery(site: Site) -> None:
     if solar.hybrid and solar.inverter_kva is not None:
         detail = "a hybrid has one converter: set battery.converter_kva instead"
         raise SettingError("solar.inverter_kva", "hybrid_has_one_converter", detail)
+    if battery.max_soc <= 1:
+        detail = f"is in percent, so {battery.max_soc:g} leaves no usable charge"
+        raise SettingError("battery.max_soc", "out_of_range", detail)
     if battery.min_soc >= battery.max_soc:
         detail = f"must be below max_soc ({battery.max_soc:g}), not {battery.min_soc:g}"
         raise SettingError("battery.min_soc", "min_above_max", detail)

@@ -13,15 +13,13 @@ from ..readings import Reading
 from ..series import HOUR_S
 from ..setpoint import SAFE, Live, Mode, Setpoint
 from ..site import Site
-from .axis import Axis, Recent
+from .axis import Axis
 from .charge import Charge
 from .following import Following
+from .pv import Pv
 
 # A failed power or SoC sensor is bridged with its last value for this long.
 BRIDGE_S = 120.0
-# PV this near its limit is being held back. Dispatch is told of a little more, to find the rest.
-_NEAR_LIMIT_KW = 0.1
-_PROBE_KW = 0.3
 # Energy that only the SoC reveals is booked over about this long.
 _BOOKING_S = 600.0
 _UNANSWERED_SOC = 15.0
@@ -41,7 +39,7 @@ class Observer:
 
     def __init__(self, has_pv: bool = False, signed_reactive: bool = True) -> None:
         self.active = Axis(visible_step=0.3)
-        self.reactive = Axis(visible_step=0.06, signed=signed_reactive)
+        self.reactive = Axis(visible_step=0.06, cautious=True, signed=signed_reactive)
         self.charge = Charge()
         self.reading: Reading | None = None
         self._has_pv = has_pv
@@ -49,8 +47,7 @@ class Observer:
         self._active_following = Following(tolerance=0.2)
         self._reactive_following = Following(tolerance=0.04)
         self._setpoint = SAFE
-        self._pv = Recent()
-        self._pv_kw = 0.0
+        self._pv = Pv()
         self._reported = Reported(math.nan, math.nan)
         self._last: Reading | None = None
         self._last_s = self._soc_s = -math.inf
@@ -58,10 +55,7 @@ class Observer:
     def command(self, site: Site, now_s: float, setpoint: Setpoint) -> None:
         """Note what was published."""
         response_s = site.dispatch.response_s
-        limit_kw = setpoint.pv_limit_kw
-        moved = limit_kw is not None and limit_kw != self._setpoint.pv_limit_kw
-        if moved and limit_kw is not None and (limit_kw < self._pv_kw or self._held_back(site)):
-            self._pv.add(now_s, limit_kw)
+        self._pv.command(now_s, setpoint.pv_limit_kw)
         self._setpoint = setpoint
         self.active.command(now_s, setpoint.battery_kw, response_s)
         self.reactive.command(now_s, setpoint.battery_kvar + setpoint.solar_kvar, response_s)
@@ -100,16 +94,16 @@ class Observer:
     ) -> None:
         """Track load minus PV. A reading counts once, so a frozen meter winds nothing up."""
         axis, response_s = self.active, site.dispatch.response_s
-        self._pv.add(now_s, pv_kw)
-        change_kw, self._pv_kw = pv_kw - self._pv_kw, pv_kw
+        change_kw = pv_kw - self._pv.produced_kw
+        self._pv.read(site, now_s, pv_kw, self.active.output)
         if not reading.at_grid:
             axis.load = reading.power_kw - pv_kw
             return
         other = (0.0, 0.0)
-        if self._setpoint.pv_limit_kw is not None and axis.load is not None:
+        if self._pv.held_back and axis.load is not None:
             # Under a limit PV is an output of ours too, and it is the load that stays put.
             axis.load -= change_kw
-            recent = self._pv.since(reported_s - response_s)
+            recent = self._pv.outputs.since(reported_s - response_s)
             other = (pv_kw - max(recent), pv_kw - min(recent))
         if reported_s != self._reported.power_s or axis.load is None:
             axis.measure(reported_s, reading.power_kw, response_s, other)
@@ -121,11 +115,11 @@ class Observer:
         net_kw, last = self.active.load, self._last
         if soc is None or net_kw is None or last is None or now_s - oldest_s > BRIDGE_S:
             return None
-        obeyed = self.reactive.gain == 1 and not self._reactive_following.astray_s > BRIDGE_S
+        obeyed = self.reactive.gain == 1 and self._reactive_following.spell_s < BRIDGE_S
         return Live(
-            load_kw=net_kw + self._pv_kw,
+            load_kw=net_kw + self._pv.produced_kw,
             load_kvar=math.nan if self.reactive.load is None else self.reactive.load,
-            pv_kw=self._pv_kw + (_PROBE_KW if self._held_back(site) else 0.0),
+            pv_kw=self._pv.offered_kw,
             soc=soc,
             excluded_kw=last.excluded_kw or 0.0,
             catch_up=obeyed and self._signed_reactive and self._setpoint.mode is not Mode.OFF,
@@ -137,7 +131,7 @@ class Observer:
             return None
         power_kw, reactive_kvar = reading.power_kw, reading.reactive_kvar
         if not reading.at_grid:
-            power_kw += self.active.output - self._pv_kw
+            power_kw += self.active.output - self._pv.produced_kw
         if reactive_kvar is None:
             return power_kw, math.nan
         return power_kw, reactive_kvar + (0 if reading.reactive_at_grid else self.reactive.output)
@@ -151,7 +145,7 @@ class Observer:
         reading = self.reading
         grid_kw, grid_kvar = self.grid() or (math.nan, math.nan)
         pv_known = reading is not None and (reading.pv_kw is not None or not self._has_pv)
-        pv_kw = self._pv_kw if pv_known else math.nan
+        pv_kw = self._pv.produced_kw if pv_known else math.nan
         if reading is None or reading.at_grid:
             load_kw = grid_kw - battery_kw + pv_kw
         else:
@@ -170,7 +164,7 @@ class Observer:
             buy=buy,
             sell=sell,
             excluded_kw=(reading and reading.excluded_kw) or 0.0,
-            pv_held_back=self._held_back(site),
+            pv_held_back=self._pv.held_back,
             pv_forecast_kw=pv_forecast_kw,
         )
 
@@ -210,10 +204,3 @@ class Observer:
             self._active_following.add(duration_s, self.active.setpoint, self.active.output)
         if self.reactive.setpoint:
             self._reactive_following.add(duration_s, self.reactive.setpoint, self.reactive.output)
-
-    def _held_back(self, site: Site) -> bool:
-        """Return whether PV is at its limit or, on a hybrid, at what the converter can pass."""
-        limit_kw = math.inf if self._setpoint.pv_limit_kw is None else self._setpoint.pv_limit_kw
-        if site.solar.hybrid:
-            limit_kw = min(limit_kw, site.battery.rating_kva + max(self.active.output, 0.0))
-        return self._pv_kw >= limit_kw - _NEAR_LIMIT_KW

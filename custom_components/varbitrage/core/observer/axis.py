@@ -13,8 +13,8 @@ from dataclasses import dataclass
 
 # Longer than any response time that can be set, plus the age of a reading.
 _MEMORY_S = 900.0
-# Trials in a row that it takes to believe each response: a chance load can fake one or two.
-_PROOF = {1: 1, 0: 2, -1: 3}
+# Trials in a row that it takes to believe each response: a chance load can fake one.
+_PROOF = {1: 1, 0: 2, -1: 2}
 
 
 class Recent:
@@ -52,14 +52,18 @@ class _Trial:
 
 
 class Axis:
-    """`gain` is how the meter has been answering setpoints: 1 with, 0 not at all, -1 against."""
+    """`gain` is how the meter has been answering setpoints: 1 with, 0 not at all, -1 against.
 
-    def __init__(self, visible_step: float, signed: bool = True) -> None:
+    A `cautious` axis awaits the effect of one step before it takes another the same way.
+    """
+
+    def __init__(self, visible_step: float, cautious: bool = False, signed: bool = True) -> None:
         self.gain = 1
         self.setpoint = 0.0
         self.sensed: float | None = None
         self.load: float | None = None
         self._visible_step = visible_step
+        self._cautious = cautious
         self._signed = signed
         self._setpoints = Recent()
         self._setpoints.add(0.0, 0.0)
@@ -76,7 +80,7 @@ class Axis:
 
     def command(self, now_s: float, setpoint: float, response_s: float) -> None:
         """Note a published setpoint."""
-        if self._trial is None and self._meter is not None:
+        if self._trial is None and self._meter is not None and now_s >= self._blind_until_s:
             recent = self._setpoints.since(now_s - response_s)
             if setpoint >= max(recent) + self._visible_step:
                 self._trial = _Trial(now_s, self._meter, max(recent), 1)
@@ -98,7 +102,8 @@ class Axis:
         self._meter = meter
         if self._trial and time_s >= self._trial.start_s + response_s:
             self._judge(self._trial, time_s, meter, response_s)
-        if time_s < self._blind_until_s:
+        doubting = self._trial and self.gain != 1 and self.sensed is None
+        if doubting or time_s < self._blind_until_s:
             return
         setpoints = self._setpoints.since(time_s - response_s)
         moving = setpoints if len(setpoints) > 1 else []
@@ -108,7 +113,9 @@ class Axis:
             outputs = self._readings.since(time_s - response_s) + moving
         guess = meter - self.output if self.load is None else self.load
         low, high = meter - max(outputs) - other[1], meter - min(outputs) - other[0]
-        self.load = min(max(guess, low), high)
+        load = min(max(guess, low), high)
+        further = self._trial and (guess - load) * self._trial.direction > 0
+        self.load = guess if further and self._cautious else load
 
     def _judge(self, trial: _Trial, time_s: float, meter: float, response_s: float) -> None:
         self._trial = None
@@ -120,6 +127,8 @@ class Axis:
         if not self._signed and verdict != 1 and self.gain == 1:
             # A meter with no sign reads an overshoot as more load. Stop, and look afresh.
             self.load, self._blind_until_s = 0.0, time_s + 2 * response_s
+            if verdict:
+                return
         last, count = self._verdicts
         self._verdicts = (verdict, count + 1 if verdict == last else 1)
         if self._verdicts[1] >= _PROOF[verdict] and verdict != self.gain:

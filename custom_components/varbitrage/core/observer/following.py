@@ -6,23 +6,25 @@ from dataclasses import dataclass
 
 # Longer than any blueprint's write budget delays a setpoint by default.
 PATIENCE_S = 1800.0
+# Time spent following counts this many times against time spent astray.
+_PARDON = 2
 
 
 @dataclass
 class Following:
-    """Counts the time for which an output has been far from its setpoint."""
+    """Weighs the time that an output spends far from its setpoint against the time near it."""
 
     tolerance: float
-    astray_s: float = 0.0
-
-    @property
-    def failing(self) -> bool:
-        """Whether the user should be told."""
-        return self.astray_s >= PATIENCE_S
+    failing: bool = False
+    spell_s: float = 0.0
+    _astray_s: float = 0.0
 
     def add(self, duration_s: float, setpoint: float, output: float) -> None:
-        """Count some time. Only a setpoint large enough to see can clear the count."""
+        """Count some time. Only a setpoint large enough to see counts as followed."""
         if abs(output - setpoint) > max(self.tolerance, 0.7 * abs(setpoint)):
-            self.astray_s += duration_s
+            self.spell_s += duration_s
+            self._astray_s = min(self._astray_s + duration_s, PATIENCE_S)
         elif abs(setpoint) > 2 * self.tolerance:
-            self.astray_s = 0.0
+            self.spell_s = 0.0
+            self._astray_s = max(self._astray_s - _PARDON * duration_s, 0.0)
+        self.failing = self._astray_s >= (PATIENCE_S / 2 if self.failing else PATIENCE_S)
