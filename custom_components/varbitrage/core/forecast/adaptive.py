@@ -8,22 +8,60 @@ from ..history import Channel
 from ..physics import Conditions
 from ..series import Floats
 from . import home
-from .prices import expected_price
-from .request import Forecast, PlanRequest
+from .pattern import SCENARIO_DAYS, Expected
+from .prices import PriceForecast
+from .request import Forecast, PlanRequest, Spread
 from .timeline import Timeline
 
+# With fewer published steps than this, the price is a greater risk than the load.
+_REAL_TIME_STEPS = 8
+# The chance that a past day's errors go on for another step, rather than any day's.
+_STAY = 0.9
 
-def forecast(request: PlanRequest, edges_s: Floats) -> Forecast:
-    """Return the expected conditions between these edges."""
+
+def forecast(request: PlanRequest, edges_s: Floats, buy: Floats, sell: Floats) -> Forecast:
+    """Return the expected conditions and their spread. Unpublished prices are given as NaN."""
     line = Timeline(request.history, request.clock, edges_s)
     load, pv = home.load(request, line), home.pv(request, line, edges_s)
-    return Forecast(
-        Conditions(
-            load.central,
-            home.reactive(request, line),
-            pv.central,
-            np.zeros_like(load.central),
-            expected_price(line, Channel.BUY, request.prices.buy.mean_over(edges_s, 0.0)),
-            expected_price(line, Channel.SELL, request.prices.sell.mean_over(edges_s, 0.0)),
-        )
+    buying = PriceForecast(line, Channel.BUY, buy)
+    selling = PriceForecast(line, Channel.SELL, sell)
+    conditions = Conditions(
+        load.central,
+        home.reactive(request, line),
+        pv.central,
+        np.zeros_like(load.central),
+        buying.central,
+        selling.central,
     )
+    spread = _price_chain(buying, selling) or _past_days(load, pv, buying, selling)
+    return Forecast(conditions, spread)
+
+
+def _price_chain(buying: PriceForecast, selling: PriceForecast) -> Spread | None:
+    """Return a real-time market's spread. Both prices are taken to rise and fall together."""
+    buy, sell = (p.chain() if p.known_steps < _REAL_TIME_STEPS else None for p in (buying, selling))
+    if (chain := buy or sell) is None:
+        return None
+    none = np.zeros_like(chain.errors)
+    return Spread(
+        none,
+        none,
+        buy.errors if buy else none,
+        sell.errors if sell else none,
+        chain.chances,
+        chain.transitions,
+        max((buying if buy else selling).known_steps, 1),
+    )
+
+
+def _past_days(
+    load: Expected, pv: Expected, buying: PriceForecast, selling: PriceForecast
+) -> Spread | None:
+    """Return a scenario for each of the last days, with that day's errors; None without any."""
+    parts = (load, pv, buying.expected(), selling.expected())
+    load_kw, pv_kw, buy, sell = errors = np.array([part.errors for part in parts]).round(6)
+    if not errors.any():
+        return None
+    chances = np.full(SCENARIO_DAYS, 1 / SCENARIO_DAYS)
+    transitions = _STAY * np.eye(SCENARIO_DAYS) + (1 - _STAY) * chances
+    return Spread(load_kw, pv_kw, buy, sell, chances, transitions)

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 import math
 
 import numpy as np
 
 from ..history import Channel
+from ..physics import DAYLIGHT_KW
 from ..series import QUARTERS_PER_DAY, Floats
-from .pattern import Departure, Habit, daily_pattern, fitted_shape
+from .pattern import SCENARIO_DAYS, Departure, Expected, Habit, daily_pattern, fitted_shape
 from .request import PlanRequest
 from .timeline import Timeline
-
-SCENARIO_DAYS = 14
 
 LOAD = Habit(
     half_life_days=14,
@@ -59,29 +57,17 @@ _TYPICAL_LOAD = np.interp(_HOUR, (0, 4, 8, 15, 19, 24), (0.8, 0.55, 1.05, 1.0, 1
 _TYPICAL_SUN = np.maximum(np.cos((_HOUR - 12.5) * math.pi / 12), 0.0) ** 1.5
 
 
-@dataclass(frozen=True, eq=False)
-class Expected:
-    """A forecast for each step, and what it missed on each of the last days (NaN in gaps)."""
-
-    central: Floats
-    errors: Floats
-
-
 def load(request: PlanRequest, line: Timeline) -> Expected:
     """Forecast the load, without the excluded one. Unmetered PV may make it negative."""
-    live = request.live
-    live_kw = math.nan if live is None else (live.load_kw - live.excluded_kw).item()
-    values = line.measured(Channel.LOAD_KW, live_kw)
+    values = line.measured(Channel.LOAD_KW, request.live_value(Channel.LOAD_KW))
     guess = fitted_shape(values, line.daily(_TYPICAL_LOAD), _TYPICAL_LOAD_KW, 2.0)
     expected = _project(values, daily_pattern(values, line.weekdays, guess, LOAD), line, LOAD)
-    lowest_kw = np.fmin.reduce(values, initial=0.0)
-    return Expected(np.maximum(expected.central, lowest_kw), expected.errors)
+    return _within(expected, np.fmin.reduce(values, initial=0.0), math.inf)
 
 
 def reactive(request: PlanRequest, line: Timeline) -> Floats:
     """Forecast the home's reactive power; zero where it is not measured."""
-    live_kvar = math.nan if request.live is None else request.live.load_kvar.item()
-    values = line.measured(Channel.LOAD_KVAR, live_kvar)
+    values = line.measured(Channel.LOAD_KVAR, request.live_value(Channel.LOAD_KVAR))
     if not np.nan_to_num(values).any():
         return np.zeros(len(line.steps))
     guess = fitted_shape(values, np.ones(line.size), 0.0, 0.25)
@@ -91,7 +77,7 @@ def reactive(request: PlanRequest, line: Timeline) -> Floats:
 
 def pv(request: PlanRequest, line: Timeline, edges_s: Floats) -> Expected:
     """Forecast what the panels will offer: from the provider while it lasts, else from the past."""
-    live_kw = math.nan if request.live is None else request.live.pv_kw.item()
+    live_kw = request.live_value(Channel.PV_KW)
     solar, last = request.site.solar, line.steps[0] - 1
     produced = line.measured(Channel.PV_PRODUCED_KW, live_kw)
     # Live output may be held back without our knowing yet, and is then only a lower bound.
@@ -99,7 +85,13 @@ def pv(request: PlanRequest, line: Timeline, edges_s: Floats) -> Expected:
     if solar.hybrid and live_kw >= 0.98 * request.site.battery.rating_kva:
         values[last] = np.nan
 
-    guess = fitted_shape(np.fmax(values, produced), line.daily(_TYPICAL_SUN), 0.0, 0.25)
+    provided = line[Channel.PV_FORECAST_KW]
+    provided[line.steps] = request.pv_forecast.mean_over(edges_s)
+    hints = np.where(np.isnan(produced), np.fmax(values, provided), produced)
+    if not (hints > DAYLIGHT_KW).any():
+        return Expected(np.zeros(len(line.steps)), np.zeros((SCENARIO_DAYS, len(line.steps))))
+
+    guess = fitted_shape(hints, line.daily(_TYPICAL_SUN), 0.0, 0.25)
     pattern = _sun_pattern(values, line, guess)
     held_back = np.isnan(values) & np.isfinite(produced)
     if held_back.any():
@@ -108,15 +100,13 @@ def pv(request: PlanRequest, line: Timeline, edges_s: Floats) -> Expected:
         pattern = _sun_pattern(np.where(held_back, offered, values), line, guess)
         values = np.where(held_back & (produced > pattern), produced, values)
 
-    provided = line[Channel.PV_FORECAST_KW]
-    provided[line.steps] = request.pv_forecast.mean_over(edges_s)
     if np.isfinite(provided[line.steps]).any():
         # A departure from our own pattern, such as a dull morning, is already in the provider's.
         pattern = np.where(np.isnan(provided), pattern, provided * _gain(values, provided))
         values = np.where(np.isnan(provided), np.nan, values)
     expected = _project(values, pattern, line, PV, scale=pattern)
     highest_kw = max(np.fmax.reduce(np.fmax(values, produced), initial=0.0), pattern.max())
-    return Expected(np.clip(expected.central, 0.0, 1.1 * highest_kw), expected.errors)
+    return _within(expected, 0.0, 1.1 * highest_kw)
 
 
 def _sun_pattern(values: Floats, line: Timeline, guess: Floats) -> Floats:
@@ -156,5 +146,13 @@ def _project(
     departure = Departure(values, pattern, int(line.steps[0]), habit, scale)
     return Expected(
         pattern[line.steps] + departure.expected(line.steps),
-        departure.past_errors(line.steps, SCENARIO_DAYS),
+        departure.past_errors(line.steps),
     )
+
+
+def _within(expected: Expected, low: float, high: float) -> Expected:
+    """Keep the forecast and its scenarios in range, and the scenarios centred on it."""
+    central = np.clip(expected.central, low, high)
+    above = np.clip(central + expected.errors, low, high) - low
+    above *= (central - low) / np.maximum(above.mean(axis=0), 1e-9)
+    return Expected(central, above + low - central)

@@ -16,6 +16,7 @@ from ..series import QUARTERS_PER_DAY, Floats, Ints
 # The last quarter hour, two hours and day: a kettle, a cloud and a cold spell.
 WINDOWS = (1, 8, 96)
 LEADS = np.array([1, 2, 4, 8, 16, 32, 64, 96])
+SCENARIO_DAYS = 14
 _BROAD_QUARTERS = 12
 _RECENT_HALF_LIFE_DAYS = 1.5
 # A kind of day stands on its own once it has more than this many days' weight.
@@ -50,7 +51,7 @@ def daily_pattern(values: Floats, weekdays: Ints, guess: Floats, habit: Habit) -
     recent = np.where(age >= 0, 0.5 ** (np.abs(age) / _RECENT_HALF_LIFE_DAYS), 0.0)
 
     def mean(weights: Floats, width: int, prior: Floats, prior_days: float = _TINY) -> Floats:
-        total, days = ((weights @ sums) @ _smoother(width)).reshape(2, -1)
+        total, days = ((weights @ sums) @ smoother(width)).reshape(2, -1)
         return np.asarray((total + prior_days * prior) / (days + prior_days))
 
     def alike(kinds: Ints) -> Floats:
@@ -88,7 +89,12 @@ class Departure:
     """
 
     def __init__(
-        self, values: Floats, pattern: Floats, origin: int, habit: Habit, scale: Floats | None = None
+        self,
+        values: Floats,
+        pattern: Floats,
+        origin: int,
+        habit: Habit,
+        scale: Floats | None = None,
     ) -> None:
         self._origin = origin
         self._missed = values - pattern
@@ -114,12 +120,24 @@ class Departure:
         """Return the departure to expect in cells from the origin on."""
         return np.asarray(self._expected(cells, np.zeros((1, 1), np.int64))[0])
 
-    def past_errors(self, cells: Ints, days: int) -> Floats:
-        """Return what this forecast missed when made at the same time on each of the last days."""
-        back = QUARTERS_PER_DAY * np.arange(1, days + 1)[:, None]
-        back = back[back[:, 0] < self._origin]
-        errors = self._missed[cells - back] - self._expected(cells, back)
-        return np.asarray(errors)
+    def level(self) -> Floats:
+        """Return each cell's mean departure over the day before it; it fades after the origin."""
+        past = self._states[-1]
+        ahead = past[-1] * 0.5 ** (np.arange(len(self._missed) - self._origin) / QUARTERS_PER_DAY)
+        return np.concatenate([[0.0], past[:-1], ahead])
+
+    def past_errors(self, cells: Ints) -> Floats:
+        """Return what this forecast missed when made at the same time on each of the last days.
+
+        The errors are centred on their mean, which a gap takes.
+        """
+        back = QUARTERS_PER_DAY * np.arange(1, SCENARIO_DAYS + 1)[:, None]
+        back = back[back[:, 0] < min(self._origin, cells.min())]
+        errors = np.full((SCENARIO_DAYS, len(cells)), np.nan)
+        errors[: len(back)] = self._missed[cells - back] - self._expected(cells, back)
+        known = np.isfinite(errors)
+        errors[~known] = 0.0
+        return np.asarray(known * (errors - errors.sum(axis=0) / np.maximum(known.sum(axis=0), 1)))
 
     def _expected(self, cells: Ints, back: Ints) -> Floats:
         leads = cells - self._origin + 1
@@ -127,6 +145,14 @@ class Departure:
         shares = np.array([np.interp(leads, LEADS, window) for window in self._weights.T]) * fading
         states = self._states[:, self._origin - 1 - back[:, 0]]
         return np.asarray(states.T @ shares * self._scale[cells - back])
+
+
+@dataclass(frozen=True, eq=False)
+class Expected:
+    """A forecast for each step, and `SCENARIO_DAYS` samples of its error."""
+
+    central: Floats
+    errors: Floats
 
 
 def fitted_shape(values: Floats, shape: Floats, level: float, weight: float) -> Floats:
@@ -157,7 +183,7 @@ def _trailing_means(values: Floats) -> Floats:
 
 
 @cache
-def _smoother(width: int) -> Floats:
+def smoother(width: int) -> Floats:
     """Return the matrix that blurs a day's values, round the clock, by a Gaussian."""
     apart = np.abs(np.subtract.outer(np.arange(QUARTERS_PER_DAY), np.arange(QUARTERS_PER_DAY)))
     apart = np.minimum(apart, QUARTERS_PER_DAY - apart)

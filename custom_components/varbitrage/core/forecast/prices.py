@@ -1,12 +1,14 @@
-"""Prices for the steps beyond the published ones."""
+"""Prices for the steps beyond the published ones, and how far they may stray."""
 
 from __future__ import annotations
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..history import Channel
-from ..series import Floats
-from .pattern import Departure, Habit, daily_pattern
+from ..series import QUARTERS_PER_DAY, Floats
+from .pattern import SCENARIO_DAYS, Departure, Expected, Habit, daily_pattern, smoother
 from .timeline import Timeline
 
 PRICE = Habit(
@@ -21,26 +23,95 @@ PRICE = Habit(
     ),
     persistence_doubt=0.15,
 )
-SOFT = 2.0
+# The chain's states, as quantiles of the departure. Most of the money is in the top few.
+_STATES = (0.005, 0.03, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.95, 0.98, 0.993, 0.999)
+# How much of the last day's departure is taken as a change of level.
+_LEVEL_SHARE = 0.4
+# Departures smaller than this share of the prices' range are a tariff's rounding.
+_CALM = 0.01
 
 
-def expected_price(line: Timeline, channel: Channel, published: Floats) -> Floats:
-    """Return the published prices of the steps, with a forecast wherever they are NaN."""
-    known = np.isfinite(published)
-    if known.all():
-        return published
-    values = line[channel]
-    values[line.steps[known]] = published[known]
-    seen = values[np.isfinite(values)]
-    low, middle, high = np.quantile(seen, (0.1, 0.5, 0.9))
-    # Spikes are squeezed, so that one of them does not return in every day's pattern.
-    unit = SOFT * max(high - low, 0.1 * abs(middle), 1e-3)
-    squeezed = np.arcsinh((values - middle) / unit)
-    pattern = daily_pattern(squeezed, line.weekdays, np.zeros(line.size), PRICE)
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """A Markov chain of prices: each state's departure from the forecast, step by step."""
 
-    last = int(np.flatnonzero(known)[-1])
-    departure = Departure(squeezed, pattern, int(line.steps[last]) + 1, PRICE)
-    ahead = pattern[line.steps] + departure.expected(line.steps)
-    # Rounding keeps a tariff's equal prices equal, so that noise never breaks a tie.
-    forecast = np.clip(middle + unit * np.sinh(ahead), seen.min(), seen.max()).round(6)
-    return np.where(known, published, forecast)
+    errors: Floats
+    chances: Floats
+    transitions: Floats
+
+
+class PriceForecast:
+    """One price's past and published future, squeezed so that a spike is no daily habit."""
+
+    def __init__(self, line: Timeline, channel: Channel, published: Floats) -> None:
+        self._steps = line.steps
+        self._published = published
+        known = np.isfinite(published)
+        self.known_steps = int(np.flatnonzero(known).max(initial=-1)) + 1
+        values = line[channel]
+        values[line.steps[known]] = published[known]
+        seen = np.sort(values[np.isfinite(values)])
+        low, self._middle, high = seen[(np.array([0.1, 0.5, 0.9]) * (len(seen) - 1)).astype(int)]
+        self._range = seen[0], seen[-1]
+        self._unit = max(0.7 * (high - low), 0.1 * abs(self._middle), 1e-3)
+
+        self._squeezed = np.arcsinh((values - self._middle) / self._unit)
+        self._pattern = daily_pattern(self._squeezed, line.weekdays, np.zeros(line.size), PRICE)
+        self._origin = int(line.steps[self.known_steps - 1]) + 1
+        self._departure = Departure(self._squeezed, self._pattern, self._origin, PRICE)
+        self._ahead = self._pattern[line.steps] + self._departure.expected(line.steps)
+        self.central = self._prices(self._ahead)
+
+    def expected(self) -> Expected:
+        """Return the prices, with the errors that the same forecast made on past days."""
+        if self.known_steps == len(self._steps):
+            return Expected(self.central, np.zeros((SCENARIO_DAYS, len(self._steps))))
+        scenarios = self._prices(self._ahead + self._departure.past_errors(self._steps))
+        return Expected(self.central, scenarios - self.central)
+
+    def chain(self) -> Chain | None:
+        """Return how departures have followed each other; None if too few or too small.
+
+        A spike is rare, but once it starts it tends to last and to grow. That makes it right
+        to keep the charge through a price that is merely high.
+        """
+        usual = self._pattern + _LEVEL_SHARE * self._departure.level()
+        missed = self._squeezed - usual
+        # The first day has no pattern to depart from.
+        missed[: np.isfinite(missed).argmax() + QUARTERS_PER_DAY] = np.nan
+        known = np.isfinite(missed)
+        if known.sum() < QUARTERS_PER_DAY or np.median(np.abs(missed[known])) < _CALM:
+            return None
+
+        # Half way, in proportion, between one volatility and each time of day's own.
+        squares, counts = (
+            np.where(known, x, 0.0).reshape(-1, QUARTERS_PER_DAY).sum(axis=0) @ smoother(4)
+            for x in (missed**2, known)
+        )
+        variance = (squares + squares.mean() / counts.mean()) / (counts + 1)
+        scale = np.tile(variance**0.25, len(missed) // QUARTERS_PER_DAY)
+        scores = missed / scale
+        states = np.quantile(scores[known], _STATES) + 1e-9 * np.arange(len(_STATES))
+        position = np.interp(scores, states, np.arange(len(states)))
+
+        pairs = np.flatnonzero(known[:-1] & known[1:])
+        nearest = np.eye(len(states))[position[pairs].round().astype(np.int64)]
+        moves = nearest.T @ _shares(position[pairs + 1])
+        # A state that was never left drifts back to the middle.
+        moves += 1e-3 * _shares(np.arange(len(states)) / 2 + (len(states) - 1) / 4)
+        steps = self._steps
+        return Chain(
+            self._prices(usual[steps] + scale[steps] * states[:, None]) - self.central,
+            _shares(np.nan_to_num(position[self._origin - 1 : self._origin], nan=5.0))[0],
+            moves / moves.sum(axis=1, keepdims=True),
+        )
+
+    def _prices(self, squeezed: Floats) -> Floats:
+        # Rounding keeps a tariff's equal prices equal, so that noise never breaks a tie.
+        prices = np.clip(self._middle + self._unit * np.sinh(squeezed), *self._range).round(6)
+        return np.where(np.isnan(self._published), prices, self._published)
+
+
+def _shares(position: Floats) -> Floats:
+    """Split each position between the two states on either side of it."""
+    return np.asarray(np.maximum(1 - np.abs(position[:, None] - np.arange(len(_STATES))), 0.0))

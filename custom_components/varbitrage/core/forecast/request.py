@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+import math
 from typing import Any
 
 import numpy as np
 
-from ..history import History
+from ..history import Channel, History
 from ..physics import Conditions
 from ..series import Clock, Floats, Prices, Slots
 from ..site import Site
@@ -29,23 +30,54 @@ class PlanRequest:
     totals: Totals
     live: Conditions | None
 
+    def live_value(self, channel: Channel) -> float:
+        """Return a live power as the history would record it; NaN where it is unknown."""
+        if (live := self.live) is None:
+            return math.nan
+        values = {
+            Channel.LOAD_KW: live.load_kw - live.excluded_kw,
+            Channel.LOAD_KVAR: live.load_kvar,
+            Channel.PV_KW: live.pv_kw,
+        }
+        return float(values[channel].item())
+
 
 @dataclass(frozen=True, eq=False)
 class Spread:
-    """Equally likely errors of the central forecast, each of shape (scenarios, steps)."""
+    """How the future may differ from the central forecast, as a Markov chain of scenarios.
+
+    The first four arrays, of shape (scenarios, steps), are added to the forecast. `chances` are
+    the scenarios' in the first `settled_steps` steps. In each step after those, scenario i
+    turns into j with the chance `transitions[i, j]`.
+    """
 
     load_kw: Floats
     pv_kw: Floats
-    price: Floats
+    buy: Floats
+    sell: Floats
+    chances: Floats
+    transitions: Floats
+    settled_steps: int = 1
+
+    def around(self, central: Conditions) -> Conditions:
+        """Return the conditions in every scenario."""
+        return replace(
+            central,
+            load_kw=central.load_kw + self.load_kw,
+            pv_kw=central.pv_kw + self.pv_kw,
+            buy=central.buy + self.buy,
+            sell=central.sell + self.sell,
+        )
 
     def as_dict(self) -> dict[str, Any]:
         """Return plain data for diagnostics."""
-        return {name: values.tolist() for name, values in vars(self).items()}
+        return {name: np.asarray(values).tolist() for name, values in vars(self).items()}
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Spread:
         """Invert `as_dict`."""
-        return cls(**{name: np.array(values, dtype=np.float64) for name, values in data.items()})
+        arrays = {k: np.array(v, dtype=np.float64) for k, v in data.items() if k != "settled_steps"}
+        return cls(**arrays, settled_steps=int(data["settled_steps"]))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,140 @@
+"""Plans against the forecast's spread, by valuing stored energy over all its scenarios.
+
+Dispatch sees each step's load and price before it acts, so the cost to go is the mean, over
+scenarios, of the best response to each. It is carried as the worth of one more stored kWh on a
+fixed grid. The schedule is then the best response to the central forecast.
+"""
+
+from __future__ import annotations
+
+from array import array
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from .engines import base_terms, follow, solve
+from .engines.curves import SLOPE_DECIMALS, Curve
+from .engines.passes import CostsToGo
+from .engines.stepcost import StepCost
+from .engines.terms import goal_price, holds_limit, targets_kwh
+from .forecast.request import Spread
+from .physics import stored_rate_kw
+from .problem import Plan, Problem, Terms
+from .series import Floats
+from .site import Engine
+
+CELLS = 64
+
+
+def can_hedge(problem: Problem) -> bool:
+    """Return whether the spread applies. If not, the plan is exact for the central forecast."""
+    site, battery = problem.site, problem.site.battery
+    first_s, last_s = problem.edges_s[[0, -1]]
+    return (
+        site.planner.engine is Engine.BUILTIN
+        and battery.ceiling_kwh > battery.floor_kwh
+        # A mean over scenarios cannot promise that a hard limit stays feasible.
+        and not (holds_limit(site) and problem.conditions.load_kvar.any())
+        and not any(force.start_s < last_s and force.end_s > first_s for force in site.force)
+    )
+
+
+def hedged_plan(problem: Problem, spread: Spread) -> Plan:
+    """Return the checked plan whose worth of stored energy allows for the spread."""
+    site = problem.site
+    searched = site.grid.peak_charge or site.reactive_billing.windowed
+    terms = solve(problem).terms if searched else base_terms(problem)
+    worth = _worth(problem, spread, _offers(problem, spread, terms))
+    return follow(problem, terms, _costs_to_go(problem, worth))
+
+
+@dataclass(frozen=True, eq=False)
+class _Offers:
+    """Per step and scenario, rising changes of stored energy, and the price per kWh between.
+
+    The last change may repeat, at an infinite price.
+    """
+
+    change_kwh: Floats
+    price: Floats
+
+
+def _offers(problem: Problem, spread: Spread, terms: Terms) -> _Offers:
+    """Return the convex hull of each step's cost through its kinks."""
+    cost = StepCost(problem.site, spread.around(problem.conditions), terms)
+    kinks = cost.kinks()
+    repeated = np.diff(kinks, prepend=-np.inf) < 1e-6
+    count = max(int((~repeated).sum(axis=-1).max()), 2)
+    kinks = np.sort(np.where(repeated, kinks[..., -1:], kinks))[..., :count]
+    # The kinks go first, as numpy is slow along a short last axis.
+    rate = cost.rate(kinks).T.copy()
+    rate_kw = stored_rate_kw(problem.site.battery, kinks).T.copy()
+
+    # The hull's slope after a kink is the highest, over earlier kinks, of the lowest chord on.
+    price = np.full((count - 1, *rate.shape[1:]), -np.inf)
+    for first in range(count - 1):
+        width_kw = rate_kw[first + 1 :] - rate_kw[first]
+        chords = (rate[first + 1 :] - rate[first]) / np.maximum(width_kw, 1e-9)
+        chords[width_kw < 1e-7] = np.inf
+        np.maximum(price[first:], np.minimum.accumulate(chords[::-1])[::-1], out=price[first:])
+    change_kwh = rate_kw * problem.hours[:, None]
+    return _Offers(np.moveaxis(change_kwh, 0, -1), np.moveaxis(price, 0, -1))
+
+
+def _worth(problem: Problem, spread: Spread, offers: _Offers) -> Floats:
+    """Return the expected worth of a kWh in each cell of the battery, after each step."""
+    battery = problem.site.battery
+    cell_kwh = (battery.ceiling_kwh - battery.floor_kwh) / CELLS
+    steps, scenarios, _ = offers.change_kwh.shape
+    shift = np.clip(offers.change_kwh / cell_kwh, -CELLS, CELLS)
+    whole = np.floor(shift)
+    offset = whole.astype(np.int64) + CELLS
+    blend = np.stack([1 - (shift - whole), shift - whole], axis=2)
+
+    short = (targets_kwh(problem)[:, None] - battery.floor_kwh) / cell_kwh - np.arange(CELLS)
+    goals = goal_price(problem) * (short > 1e-9)
+    # This stands in for infinity: a kWh's worth below empty, and its negative above full.
+    beyond = np.abs(offers.price[np.isfinite(offers.price)]).max(initial=0.0)
+    beyond += abs(problem.end_value) + goals[:, 0].sum()
+    padded = np.full((scenarios, 3 * CELLS + 1), beyond)
+    padded[:, 2 * CELLS :] = -beyond
+    ahead = padded[:, CELLS : 2 * CELLS]
+    ahead[:] = problem.end_value
+    shifted, rows = sliding_window_view(padded, CELLS + 1, axis=1), np.arange(scenarios)[:, None]
+
+    # While the best move is to a kink, a kWh is worth what it is after that move. That holds
+    # between the prices on the kink's two sides, so the curve is a sum of clipped pieces.
+    price, edge = np.minimum(offers.price, beyond), np.full((steps, scenarios, 1), beyond)
+    low = np.concatenate([-edge, price], axis=-1)[..., None]
+    high = np.concatenate([price, edge], axis=-1)[..., None]
+    counted_twice = price.sum(axis=-1, keepdims=True)
+
+    worth = np.empty((steps, scenarios, CELLS))
+    for step in range(steps - 1, -1, -1):
+        ahead += goals[step]
+        worth[step] = ahead
+        pieces = np.minimum(np.maximum(shifted[rows, offset[step]], low[step]), high[step])
+        sums = blend[step] @ pieces
+        before = sums[:, 0, :-1] + sums[:, 1, 1:] - counted_twice[step]
+        ahead[:] = spread.transitions @ before if step >= spread.settled_steps else before
+
+    chances = np.tile(spread.chances, (steps, 1))
+    for step in range(spread.settled_steps, steps):
+        chances[step] = chances[step - 1] @ spread.transitions
+    return np.asarray((chances[:, None] @ worth)[:, 0])
+
+
+def _costs_to_go(problem: Problem, worth: Floats) -> CostsToGo:
+    """Return the worth as curves. Out of range, a kWh is worth what the nearest cell's is."""
+    battery, stored_kwh = problem.site.battery, problem.stored_kwh
+    floor, ceiling = battery.floor_kwh, battery.ceiling_kwh
+    widths = [(ceiling - floor) / CELLS] * CELLS
+    worth = np.minimum.accumulate(worth.round(SLOPE_DECIMALS), axis=1)
+    if stored_kwh < floor:
+        refill = goal_price(problem) * (targets_kwh(problem) > stored_kwh)
+        widths, worth = [floor - stored_kwh, *widths], np.c_[worth[:, 0] + refill, worth]
+    elif stored_kwh > ceiling:
+        widths, worth = [*widths, stored_kwh - ceiling], np.c_[worth, worth[:, -1]]
+    start, cells = min(floor, stored_kwh), array("d", widths)
+    return CostsToGo([Curve(start, cells, array("d", row.tobytes()), True) for row in -worth])
