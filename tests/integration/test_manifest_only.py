@@ -11,7 +11,7 @@ import pytest
 
 for name in ("cvxpy", "statsmodels", "scipy", "pandas", "highspy", "clarabel", "tqdm"):
     sys.modules[name] = None
-sys.exit(pytest.main(["-q", "-p", "no:cacheprovider", "tests/integration/test_loop.py", "-k", sys.argv[1]]))
+sys.exit(pytest.main(["-q", "tests/integration/test_loop.py", "-k", sys.argv[1]]))
 """
 
 

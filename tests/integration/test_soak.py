@@ -217,12 +217,10 @@ async def test_soak(house, hass_storage, caplog):
         await house.run(3600, STEP_S)
     watch.on = False
 
-    print(
-        f"\n{DAYS} days, {injector.counts.total()} faults: {dict(injector.counts)}\n{dict(statuses)}"
-    )
-    print(
-        f"held {min(held)}..{max(held)} B, stored {max(stored)} B, hooks {min(hooked)}..{max(hooked)}"
-    )
+    print(f"\n{DAYS} days, {injector.counts.total()} faults: {dict(injector.counts)}")
+    print(f"steps in each status: {dict(statuses)}")
+    print(f"bytes held {min(held)} to {max(held)}, stored {max(stored)}")
+    print(f"listeners, timers and tasks {min(hooked)} to {max(hooked)}")
     assert errors == []
     assert (watch.calls, injector.solves_on_loop) == ([], 0)
     assert {"ok", "degraded", "last_plan", "fault"} <= set(statuses)
