@@ -72,7 +72,7 @@ def test_a_limit_that_cannot_be_held_is_flagged(command, files):
     arguments = files(site=SITE.replace("= 10", "= 1") + "[grid]\nmax_import_kw = 0.3")
     result = command("plan", *arguments, "--json").json
     assert result["grid_limit_exceeded"] is True
-    assert (column(result, "grid_limit_exceeded") == (column(result, "grid_w") > 300.1)).all()
+    assert (column(result, "grid_limit_exceeded") == (column(result, "grid_w") > 301)).all()
     assert "grid limit is not held" in command("plan", *arguments).out
 
 

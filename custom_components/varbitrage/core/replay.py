@@ -56,10 +56,13 @@ def load(data: Mapping[str, Any]) -> tuple[Problem, Spread | None]:
     try:
         spread = None if data["spread"] is None else Spread.from_dict(data["spread"])
         problem = _read_problem(data)
+        # Both raise where an array does not fit the steps.
         _recorded(data)
+        if spread is not None:
+            spread.around(problem.conditions)
     except KeyError as error:
         raise ReplayError(f"the replay data lacks {error}") from None
-    except (TypeError, ValueError, AttributeError) as error:
+    except (TypeError, ValueError, AttributeError, IndexError) as error:
         raise ReplayError(f"the replay data is damaged: {error}") from None
     return problem, spread
 

@@ -22,8 +22,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("varbitrage: interrupted", file=sys.stderr)
         return EXIT_INTERRUPTED
-    except BrokenPipeError:
+    except OSError as error:
         # Python flushes once more as it exits, which must not fail again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return EXIT_PIPE_CLOSED
+        if isinstance(error, BrokenPipeError):
+            return EXIT_PIPE_CLOSED
+        print(f"varbitrage: error: {error}", file=sys.stderr)
+        return 1
     return status

@@ -13,13 +13,12 @@ from ..files.home import Home
 from ..metrics import Metrics, measure
 from ..physics import idle
 from ..power_factor import power_factor
+from ..problem import LIMIT_TOLERANCE_KW
 from ..series import Bools, Floats
 from ..site import Site
 from ..tariff import Totals
 
 JSON_VERSION = 1
-# Solvers hold a bound only to their tolerance.
-_LIMIT_TOLERANCE_KW = 1e-4
 
 
 @dataclass(frozen=True)
@@ -36,7 +35,7 @@ class Schedule:
         """Where the import or the export limit is not held."""
         grid, grid_kw = self.site.grid, self.run.operation.grid_kw
         beyond_kw = np.maximum(grid_kw - grid.import_limit_kw, -grid_kw - grid.export_limit_kw)
-        return np.asarray(beyond_kw > _LIMIT_TOLERANCE_KW)
+        return np.asarray(beyond_kw > LIMIT_TOLERANCE_KW)
 
     @property
     def columns(self) -> dict[str, Floats]:

@@ -17,7 +17,7 @@ from .table import Table, read_table
 from .text import MEGABYTE, CellError, FileError, quoted, read_text
 from .times import place_in_zone, read_times
 
-# Ten years of quarter hours are under 20 MB.
+# Ten years of quarter hours are about 20 MB.
 MAX_BYTES = 100 * MEGABYTE
 SHORTEST_ROW_S = 60
 LONGEST_ROW_S = HOUR_S

@@ -23,18 +23,8 @@ _MINUS = str.maketrans("\u2212\u2013", "--")
 CURRENCY = r"(?:[$€£¥₹]|R\$|EUR|USD|GBP|CHF|AUD|CAD|NZD|SEK|NOK|DKK|PLN|CZK|kr\.?|zł)(?: ?/ ?kWh)?"
 
 
-def _readings(cell: str, unit: str) -> dict[str, float]:
-    """Return the cell's value under each decimal mark that fits it."""
-    text = cell.translate(_MINUS).lstrip("'=").strip("\"'")
-    if text.startswith("(") and text.endswith(")"):
-        text = f"-{text[1:-1]}"
-    text = (
-        re.sub(f" ?{unit} ?", "", text, count=1, flags=re.IGNORECASE)
-        if _at_an_end(text, unit)
-        else text
-    )
-    if text.endswith("-"):
-        text = f"-{text[:-1]}"
+def _readings(text: str) -> dict[str, float]:
+    """Return a bare number's value under each decimal mark that fits it."""
     return {
         mark: float(text.translate(_GROUPS[mark]))
         for mark, pattern in _NUMBER.items()
@@ -42,8 +32,13 @@ def _readings(cell: str, unit: str) -> dict[str, float]:
     }
 
 
-def _at_an_end(text: str, unit: str) -> bool:
-    return bool(re.search(f"^[-+]?{unit}|{unit}$", text, re.IGNORECASE))
+def _bare(cell: str, unit: str) -> str:
+    """Return a number without its unit or a spreadsheet's quoting, and with a plain minus."""
+    text = cell.translate(_MINUS).lstrip("'=").strip("\"'")
+    if text.startswith("(") and text.endswith(")"):
+        text = f"-{text[1:-1]}"
+    text = re.sub(f"^([-+]?){unit} ?| ?{unit}$", r"\1", text, count=1, flags=re.IGNORECASE)
+    return f"-{text[:-1]}" if text.endswith("-") else text
 
 
 class NumberColumn:
@@ -51,7 +46,9 @@ class NumberColumn:
 
     def __init__(self, cells: Sequence[str], unit: str) -> None:
         self._cells = cells
-        self._readings = {cell: _readings(cell, unit) for cell in dict.fromkeys(cells)}
+        self._readings = {
+            cell: _readings(cell) or _readings(_bare(cell, unit)) for cell in dict.fromkeys(cells)
+        }
         self.marks = {next(iter(fits)) for fits in self._readings.values() if len(fits) == 1}
 
     def values(self, fallback_marks: Iterable[str], limit: float) -> Floats:
