@@ -73,9 +73,9 @@ class Rig:
         self.controls[entity_id] = state, self.controls[entity_id][1]
         self.hass.states.async_set(entity_id, *self.controls[entity_id])
 
-    async def start(self, blueprint, inputs, controls):
+    async def start(self, blueprint, inputs, controls, outputs=("off",)):
         self.controls = dict(controls)
-        self.publish("off")
+        self.publish(*outputs)
         await self.connect(True)
         use = {"path": f"varbitrage/{blueprint}.yaml", "input": inputs}
         config = {"automation": {"alias": "inverter", "use_blueprint": use}}

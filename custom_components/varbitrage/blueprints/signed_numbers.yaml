@@ -17,6 +17,7 @@ blueprint:
       default: false
       selector: &boolean
         boolean:
+    rated_power: !include shared/rated_power.yml
     write_budget:
       name: Write budget
       description: 0 is no limit. Set 96 or 288 if the inverter keeps these numbers in flash memory.
@@ -101,10 +102,12 @@ variables: &decide
     - entity: !input power_number
       sensor: !input power_sensor
       sign: "{{ -1 if invert_power else 1 }}"
-      <<: &each { optional: true, renew: "{{ want.on and keep_alive > 0 }}" }
+      rated: !input rated_power
+      <<: &each { optional: true, renew: "{{ keep_alive > 0 }}" }
     - entity: !input reactive_number
       sensor: !input reactive_sensor
       sign: "{{ -1 if invert_reactive else 1 }}"
+      rated: !input rated_power
       <<: *each
     - entity: !input pv_reactive_number
       sensor: !input pv_reactive_sensor
@@ -121,5 +124,6 @@ variables: &decide
 conditions: "{{ due.run }}"
 mode: queued
 actions:
-  - variables: *decide
+  # `parallel` lets the event loop turn first, so an inverter's entities are seen all updated.
+  - parallel: [{ variables: *decide }]
   - !include shared/write.yml

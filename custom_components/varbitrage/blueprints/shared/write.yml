@@ -3,13 +3,13 @@ repeat:
   for_each: "{{ due.calls }}"
   sequence:
     - alias: Wait for a control that the previous step unlocks
-      if: "{{ repeat.item.entity is defined and is_state(repeat.item.entity, 'unavailable') }}"
+      wait_template: >-
+        {{ repeat.item.optional or states[repeat.item.entity] is not none
+           and not is_state(repeat.item.entity, 'unavailable') }}
+      timeout: 15
+    - if: "{{ not wait.completed }}"
       then:
-        - wait_template: "{{ not is_state(repeat.item.entity, 'unavailable') }}"
-          timeout: 15
-        - if: "{{ not wait.completed and want.on }}"
-          then:
-            - stop: The inverter is unavailable
+        - stop: The inverter is unavailable
     - choose:
         - conditions: "{{ repeat.item.bad_unit is defined }}"
           sequence:
