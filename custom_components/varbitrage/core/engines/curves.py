@@ -18,6 +18,9 @@ from ..series import Floats, Ints
 SLOPE_DECIMALS = 10
 # Points closer than this are one point.
 _SLIVER = 1e-11
+_MOST_PASSES = 8
+_FALL, _RISE = array("d", [-np.inf]), array("d", [np.inf])
+_ZERO = array("d", [0.0])
 
 
 class Curve(NamedTuple):
@@ -33,11 +36,11 @@ class Curve(NamedTuple):
         """Build from segments, dropping the empty ones and joining those in line."""
         real = widths > 0
         widths, slopes = widths[real], slopes[real]
-        turns = slopes[1:] - slopes[:-1]
-        if not turns.all():
-            first = np.concatenate([[True], turns != 0]).nonzero()[0]
-            widths, slopes = np.add.reduceat(widths, first), slopes[first]
-        convex = not (turns < 0).any()
+        if len(widths) > 1:
+            turns = np.empty(len(widths), dtype=bool)
+            turns[0], turns[1:] = True, slopes[1:] != slopes[:-1]
+            widths, slopes = np.add.reduceat(widths, turns.nonzero()[0]), slopes[turns]
+        convex = not np.count_nonzero(slopes[1:] < slopes[:-1])
         return cls(start, array("d", widths.tobytes()), array("d", slopes.tobytes()), convex)
 
     @classmethod
@@ -49,13 +52,10 @@ class Curve(NamedTuple):
 
     def points(self) -> tuple[Floats, Floats]:
         """Return the corners, with the first at height 0."""
-        widths = np.frombuffer(self.widths)
-        corners = np.zeros((2, len(widths) + 1))
-        corners[0, 0] = self.start
-        corners[0, 1:] = widths
-        corners[1, 1:] = widths * np.frombuffer(self.slopes)
-        x, y = corners.cumsum(axis=1)
-        return x, y
+        widths = np.frombuffer(_ZERO + self.widths)
+        rises = widths * np.frombuffer(_ZERO + self.slopes)
+        widths[0] = self.start
+        return np.add.accumulate(widths), np.add.accumulate(rises)
 
     def edges(self) -> list[float]:
         """Return where the segments begin and end."""
@@ -93,81 +93,87 @@ def convolve(step: Curve, rest: Curve, low: float, high: float) -> Curve:
 
 def _merge_slopes(step: Curve, rest: Curve, low: float, high: float) -> Curve:
     """Convolve convex curves: sort their segments by slope, then trim both ends."""
-    widths, slopes = rest.widths[:], rest.slopes[:]
-    for width, slope in zip(step.widths, step.slopes, strict=True):
-        at = bisect_left(slopes, slope)
+    widths, slopes, at = rest.widths[:], rest.slopes[:], 0
+    for index, slope in enumerate(step.slopes):
+        at = bisect_left(slopes, slope, at)
         if at < len(slopes) and slopes[at] == slope:
-            widths[at] += width
+            widths[at] += step.widths[index]
         else:
-            widths.insert(at, width)
+            widths.insert(at, step.widths[index])
             slopes.insert(at, slope)
-    start = step.start + rest.start
-    for end, extra in ((0, low - start), (-1, start + sum(widths) - high)):
-        while widths and widths[end] <= extra + _SLIVER:
-            extra -= widths.pop(end)
-            slopes.pop(end)
-        if widths:
-            widths[end] -= extra
+    extra = low - step.start - rest.start
+    while widths and widths[0] <= extra + _SLIVER:
+        extra -= widths[0]
+        del widths[0], slopes[0]
+    if widths:
+        widths[0] -= extra
+    extra = low + sum(widths) - high
+    while widths and widths[-1] <= extra + _SLIVER:
+        extra -= widths[-1]
+        del widths[-1], slopes[-1]
+    if widths:
+        widths[-1] -= extra
     return Curve(low, widths, slopes, True)
 
 
-def _touching_segments(step: Curve, rest: Curve) -> tuple[Floats, Floats, Floats, Floats]:
-    """Return the start, end, starting height and slope of all segments that may be lowest.
+def _touching_segments(step: Curve, rest: Curve) -> tuple[Floats, Floats, Floats]:
+    """Return both ends, the starting height and the slope of all segments that may be lowest.
 
     At a minimum, one curve rests on a corner whose two slopes bracket the other curve's slope.
     """
     (step_x, step_y), (rest_x, rest_y) = step.points(), rest.points()
-    step_slopes = np.concatenate([[-np.inf], step.slopes, [np.inf]])
-    rest_slopes = np.concatenate([[-np.inf], rest.slopes, [np.inf]])
+    step_slopes = np.frombuffer(_FALL + step.slopes + _RISE)
+    rest_slopes = np.frombuffer(_FALL + rest.slopes + _RISE)
     flatter = step_slopes[:, None] <= rest_slopes
     corner, along_rest = (flatter[:-1, 1:-1] > flatter[1:, 1:-1]).nonzero()
     along_step, rest_corner = (flatter[1:-1, 1:] > flatter[1:-1, :-1]).nonzero()
-    i, j = np.concatenate([corner, along_step]), np.concatenate([along_rest, rest_corner])
-    on_step = np.arange(len(i)) >= len(corner)
+    i = np.concatenate([corner, along_step, corner, along_step + 1])
+    j = np.concatenate([along_rest, rest_corner, along_rest + 1, rest_corner])
+    count = len(i) // 2
     return (
-        step_x[i] + rest_x[j],
-        step_x[i + on_step] + rest_x[j + ~on_step],
-        step_y[i] + rest_y[j],
-        np.concatenate([rest_slopes[along_rest + 1], step_slopes[along_step + 1]]),
+        (step_x[i] + rest_x[j]).reshape(2, count),
+        step_y[i[:count]] + rest_y[j[:count]],
+        np.concatenate([rest_slopes[1:][along_rest], step_slopes[1:][along_step]]),
     )
 
 
 def _lower_envelope(
-    starts: Floats, ends: Floats, heights: Floats, slopes: Floats, low: float, high: float
+    ends: Floats, heights: Floats, slopes: Floats, low: float, high: float
 ) -> Curve:
     """Return the lowest of some segments. Between two of their ends, it is concave."""
-    spans = np.minimum(np.maximum(np.array([starts, ends]), low), high)
-    grid = spans.ravel()
+    spans = np.minimum(np.maximum(ends, low), high)
+    grid = spans.flatten()
     noise = 1e-14 * float(np.abs(heights).max()) + 1e-13
-    for _ in range(8):
-        grid = np.sort(grid)
-        grid = grid[np.concatenate([[True], grid[1:] - grid[:-1] > _SLIVER])]
+    for _ in range(_MOST_PASSES):
+        grid.sort()
+        grid = np.concatenate([grid[:1], grid[1:][grid[1:] - grid[:-1] > _SLIVER]])
         widths = grid[1:] - grid[:-1]
         # One row for each segment in each cell of the grid that it crosses.
-        first, stop = grid.searchsorted(spans, side="right") - 1
+        first, stop = grid[1:].searchsorted(spans, side="right")
         counts = stop - first
         segment = np.arange(len(counts)).repeat(counts)
         cell = np.arange(len(segment)) + (stop - counts.cumsum())[segment]
         slope = slopes[segment]
-        at_left = heights[segment] + slope * (grid[cell] - starts[segment])
+        at_left = heights[segment] + slope * (grid[cell] - ends[0][segment])
         left, left_slope = _lowest(cell, at_left, slope, len(widths))
         right, right_slope = _lowest(cell, at_left + slope * widths[cell], slope, len(widths))
 
         bend, lead = left_slope - right_slope, right - right_slope * widths - left
-        crossing = np.where(lead > noise, widths, 0.0)
-        crosses = (lead > noise) & (lead < bend * widths - noise)
-        np.divide(lead, bend, out=crossing, where=crosses)
+        leads = lead > noise
+        crosses = leads & (lead < bend * widths - noise)
+        crossing = np.divide(lead, bend, out=widths * leads, where=crosses)
         # A third segment may pass under the crossing of the two that are lowest at the ends.
         under = at_left + slope * crossing[cell] < (left + left_slope * crossing - 4 * noise)[cell]
-        missed = cell[under & crosses[cell]]
+        missed = cell[under]
+        if len(missed):
+            missed = missed[np.minimum(crossing, widths - crossing)[missed] > 2 * _SLIVER]
         if not len(missed):
             break
         grid = np.concatenate([grid, grid[missed] + crossing[missed]])
-    return Curve.from_segments(
-        low,
-        np.array([crossing, widths - crossing]).T.ravel(),
-        np.array([left_slope, right_slope]).T.ravel(),
-    )
+    halves = np.empty((2, 2 * len(widths)))
+    halves[0, ::2], halves[0, 1::2] = crossing, widths - crossing
+    halves[1, ::2], halves[1, 1::2] = left_slope, right_slope
+    return Curve.from_segments(low, halves[0], halves[1])
 
 
 def _lowest(cell: Ints, height: Floats, slope: Floats, cells: int) -> tuple[Floats, Floats]:

@@ -85,14 +85,10 @@ def _approximate(problem: Problem, model: Programme, deadline: Deadline) -> tupl
             break
         _note_tangents(model, sizes)
 
-        exact = [z == sign.value.round() for z, sign in zip(model.binaries, signs, strict=True)]
-        exact += [cp.norm(cp.vstack([c.x, c.y]), axis=0) <= c.radius for c in model.cones]
-        fixed = cp.Problem(cp.Minimize(scale * (cost + exact_usage)), model.constraints + exact)
-        _run(fixed, deadline, cp.CLARABEL, tol_gap_abs=1e-10, tol_gap_rel=1e-12, tol_feas=1e-10)
-        if fixed.status in _SOLVED:
+        if found := _with_signs_fixed(model, scale * (cost + exact_usage), deadline):
             _note_tangents(model, sizes)
-            if fixed.value < least:
-                least, best = fixed.value, (model.P_ch.value, model.P_dis.value)
+            if found[0] < least:
+                least, best = found
         if least - relaxed.value <= scale * tolerance:
             break
     if best is not None:
@@ -101,6 +97,26 @@ def _approximate(problem: Problem, model: Programme, deadline: Deadline) -> tupl
         limit = problem.site.power_factor.limit
         raise InfeasibleError(f"a power factor of {limit:g} cannot be held in every step")
     raise PlanError(f"the cvxpy engine found no plan: HiGHS ended with {relaxed.status}")
+
+
+def _with_signs_fixed(
+    model: Programme, cost: Expression, deadline: Deadline
+) -> tuple[float, tuple[Floats, Floats]] | None:
+    """Return the exact cost and powers under the last solution's signs, if there are any."""
+    cones = [cp.norm(cp.vstack([cone.x, cone.y]), axis=0) <= cone.radius for cone in model.cones]
+    signs, found = model.signs(), None
+    for _ in range(_MOST_ROUNDS):
+        fixed = [binary == sign for binary, sign in zip(model.binaries, signs, strict=True)]
+        exact = cp.Problem(cp.Minimize(cost), model.constraints + cones + fixed)
+        _run(exact, deadline, cp.CLARABEL, tol_gap_abs=1e-10, tol_gap_rel=1e-12, tol_feas=1e-10)
+        if exact.status not in _SOLVED:
+            break
+        found = exact.value, (model.P_ch.value, model.P_dis.value)
+        # A step that a sign holds at zero grid power may now move to its other side.
+        before, signs = signs, model.signs()
+        if all(map(np.array_equal, before, signs)):
+            break
+    return found
 
 
 def _tangents(cone: Cone) -> list[Expression]:

@@ -16,8 +16,9 @@ from .deadline import Deadline
 from .terms import forced_start_kw, goal_price, targets_kwh, typical_price
 
 # Curves with more segments are simplified, by up to this share of a full step's cost.
-_MANY_SEGMENTS = 96
+_MANY_SEGMENTS = 128
 _SIMPLIFY_ERROR = 1e-5
+_ROUNDING_KWH = 1e-10
 
 
 class CostsToGo(Sequence[CostToGo]):
@@ -44,7 +45,8 @@ def backward(problem: Problem, steps: list[Curve], deadline: Deadline) -> list[C
     """Return the cost to go after each step, as a curve in the stored energy."""
     battery = problem.site.battery
     floor, ceiling = battery.floor_kwh, battery.ceiling_kwh
-    low, high = min(floor, problem.stored_kwh), max(ceiling, problem.stored_kwh)
+    low = problem.stored_kwh if problem.stored_kwh < floor - _ROUNDING_KWH else floor
+    high = problem.stored_kwh if problem.stored_kwh > ceiling + _ROUNDING_KWH else ceiling
     targets = targets_kwh(problem).tolist()
     shortfall_price = goal_price(problem) if max(targets) > low else 0.0
     step_kwh = battery.rating_kva * float(problem.hours.mean())
@@ -90,14 +92,17 @@ def forward(problem: Problem, steps: list[Curve], rests: list[Curve], deadline: 
         low = stored_kwh - ceiling if stored_kwh < ceiling else 0.0
         high = stored_kwh - floor if stored_kwh > floor else 0.0
         if step.convex and rest.convex:
-            amount = min(max(_convex_draw(step, rest, stored_kwh, preferred[index]), low), high)
+            amount = _convex_draw(step, rest, stored_kwh, preferred[index])
+            amount = low if amount < low else high if amount > high else amount
         else:
             deadline.check()
             options, costs = _options(step, rest, stored_kwh, preferred[index], low, high)
             if battery.min_power_kw:
                 charge_kwh, discharge_kwh = least_rates * hours[index]
-                too_little = (options > charge_kwh + 1e-10) & (options < discharge_kwh - 1e-10)
-                costs[too_little & (np.abs(options) > 1e-10)] = np.inf
+                too_little = (options > charge_kwh + _ROUNDING_KWH) & (
+                    options < discharge_kwh - _ROUNDING_KWH
+                )
+                costs[too_little & (np.abs(options) > _ROUNDING_KWH)] = np.inf
             tied = options[costs <= costs.min() + tie]
             amount = float(tied[np.abs(tied - preferred[index]).argmin()])
         drawn.append(amount)
@@ -107,14 +112,16 @@ def forward(problem: Problem, steps: list[Curve], rests: list[Curve], deadline: 
 
 def _convex_draw(step: Curve, rest: Curve, stored_kwh: float, preferred_kwh: float) -> float:
     """Draw along the step's segments for as long as that earns more than the energy is worth."""
-    levels, drawn = rest.edges(), step.start
-    for width, slope in zip(step.widths, step.slopes, strict=True):
-        least = stored_kwh - levels[bisect_right(rest.slopes, slope)]
-        most = stored_kwh - levels[bisect_left(rest.slopes, slope)]
-        wanted = min(max(preferred_kwh, least), most)
-        if wanted < drawn + width:
-            return max(wanted, drawn)
-        drawn += width
+    levels, slopes, drawn = rest.edges(), rest.slopes, step.start
+    for index, slope in enumerate(step.slopes):
+        end = drawn + step.widths[index]
+        least = stored_kwh - levels[bisect_right(slopes, slope)]
+        if least < end:
+            most = stored_kwh - levels[bisect_left(slopes, slope)]
+            wanted = most if most < preferred_kwh else preferred_kwh
+            if wanted < end:
+                return max(wanted, least, drawn)
+        drawn = end
     return drawn
 
 

@@ -84,6 +84,16 @@ class Programme:
             self.P_ch + self.P_dis + times(sooner, 2 * y - P_T)
         )
 
+    def signs(self) -> list[Floats]:
+        """Return the binaries' values in the last solution.
+
+        At P_T = 0 either z will do, so it takes the side on which the battery could rest.
+        """
+        at_rest = self._now.load_kw > self._now.pv_kw
+        z = np.where(np.abs(self._P_T.value) < 1e-6, at_rest, self._z.value > 0.5)
+        self._z.value = z.astype(float)
+        return [binary.value.round() for binary in self.binaries]
+
     def _positive(self, most: Floats | float = np.inf) -> Expression:
         return cp.Variable(self._N, bounds=[0, most])
 
@@ -166,6 +176,7 @@ class Programme:
     def _mccormick(self, P_T: Expression, P_lb: Floats, P_ub: Floats, needed: Bools) -> Expression:
         """Return y = z * P_T, which is the import, so that |P_T| = 2y - P_T (Section III-A)."""
         z, y = self._binary(needed), self._positive(np.maximum(P_ub, 0))
+        self._z, self._P_T = z, P_T
         self.constraints += [
             y >= times(P_lb, z),
             y <= times(P_ub, z),

@@ -6,16 +6,28 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..physics import Operation, operate, power_bounds, power_for_rate, stored_rate_kw
+from ..physics import (
+    Operation,
+    battery_headroom_kvar,
+    operate,
+    power_bounds,
+    power_for_rate,
+    solar_headroom_kvar,
+    stored_rate_kw,
+)
+from ..power_factor import excess_kvar
 from ..problem import CostToGo, Plan, Problem, Terms
-from ..series import Floats
+from ..series import QUARTER_S, Floats
+from ..site import BillingMethod
+from ..tariff import reactive_loss_price
 from .check import check_plan
 from .stepcost import StepCost
 from .steps import Steps
-from .terms import forced_start_kw, targets_kwh
+from .terms import forced_start_kw, holds_limit, is_penalised, targets_kwh, usage_price
 from .windows import Windows, is_windowed
 
-_ROUNDING = 1e-9
+_ROUNDING_KW = 1e-9
+_ROUNDING_KWH = 1e-7
 
 
 def level(problem: Problem, steps: Steps, drawn_kwh: Floats) -> Floats:
@@ -31,10 +43,11 @@ def level(problem: Problem, steps: Steps, drawn_kwh: Floats) -> Floats:
     closes_run = targets > np.minimum(after_kwh + drawn_kwh, battery.floor_kwh)
     closes_run[: len(forced_start_kw(problem))] = True
     drawn_kwh = drawn_kwh.copy()
-    for beyond_kwh in (np.minimum(own_use_kwh, 0) - 1e-7, np.maximum(own_use_kwh, 0) + 1e-7):
+    for sign in (-1, 1):
+        beyond_kwh = sign * (np.maximum(sign * own_use_kwh, 0.0) + _ROUNDING_KWH)
         into_kwh = drawn_kwh[steps.step] - steps.start_kwh
         trade_kwh = beyond_kwh[steps.step] - steps.start_kwh
-        on_segment = (into_kwh > -_ROUNDING) & (into_kwh < steps.width_kwh + _ROUNDING)
+        on_segment = (into_kwh > -_ROUNDING_KWH) & (into_kwh < steps.width_kwh + _ROUNDING_KWH)
         chosen = (on_segment & (trade_kwh >= 0) & (trade_kwh < steps.width_kwh)).nonzero()[0]
         step, slope, width_kwh = steps.step[chosen], steps.slope[chosen], steps.width_kwh[chosen]
         begins = np.ones(len(step), dtype=bool)
@@ -50,7 +63,7 @@ def powers_kw(problem: Problem, drawn_kwh: Floats) -> Floats:
     battery = problem.site.battery
     battery_kw = power_for_rate(battery, -drawn_kwh / problem.hours)
     size_kw = np.maximum(np.abs(battery_kw), battery.min_power_kw)
-    moves = np.abs(battery_kw) > max(battery.min_power_kw / 2, _ROUNDING)
+    moves = np.abs(battery_kw) > max(battery.min_power_kw / 2, _ROUNDING_KW)
     low, high = power_bounds(problem.site, problem.conditions)
     return np.where(moves, np.minimum(np.maximum(np.copysign(size_kw, battery_kw), low), high), 0.0)
 
@@ -59,10 +72,37 @@ def operation(problem: Problem, terms: Terms, battery_kw: Floats) -> Operation:
     """Return the flows for these powers, with the least Q that gives the lowest bill."""
     site, now = problem.site, problem.conditions
     if is_windowed(site):
-        total_kvar = Windows(problem).allocate(battery_kw).total_kvar
-    else:
-        total_kvar = StepCost(site, now, terms).total_kvar(battery_kw[:, None])[:, 0]
-    return operate(site, now, battery_kw, total_kvar)
+        return operate(site, now, battery_kw, Windows(problem).allocate(battery_kw).total_kvar)
+    total_kvar = StepCost(site, now, terms).total_kvar(battery_kw[:, None])[:, 0]
+    run = operate(site, now, battery_kw, total_kvar)
+    by_step = is_penalised(site) and site.reactive_billing.method is BillingMethod.STEP
+    if (holds_limit(site) or by_step) and (
+        problem.edges_s[2:] - problem.edges_s[:-2] <= QUARTER_S
+    ).any():
+        return operate(site, now, battery_kw, total_kvar + _for_the_meter_kvar(problem, run))
+    return run
+
+
+def _for_the_meter_kvar(problem: Problem, run: Operation) -> Floats:
+    """Return the further Q that brings each quarter hour's mean within the limit.
+
+    A meter averages shorter steps, so import and export cancel while their Q adds up.
+    """
+    site, now, hours = problem.site, problem.conditions, problem.hours
+    _, quarter = np.unique(problem.edges_s[:-1] // QUARTER_S, return_inverse=True)
+    kwh, kvarh = (np.bincount(quarter, flow * hours) for flow in (run.grid_kw, run.grid_kvar))
+    sign, price = np.sign(kvarh)[quarter], site.power_factor.penalty
+    battery_kvar = battery_headroom_kvar(site.battery, run.converter_kw) - np.abs(run.battery_kvar)
+    solar_kvar = solar_headroom_kvar(site, now) - np.abs(run.solar_kvar)
+    if not holds_limit(site):
+        battery_kvar *= price > reactive_loss_price(site, now) + 2 * usage_price(site) * np.abs(
+            run.battery_kvar
+        )
+        solar_kvar *= price > 0
+    spare_kvar = np.maximum(np.minimum(sign * run.grid_kvar, battery_kvar + solar_kvar), 0.0)
+    spare_kvarh = np.maximum(np.bincount(quarter, spare_kvar * hours), 1e-12)
+    share = np.minimum(excess_kvar(kwh, kvarh, site.power_factor.ratio) / spare_kvarh, 1.0)
+    return np.asarray(-sign * share[quarter] * spare_kvar)
 
 
 def checked_plan(

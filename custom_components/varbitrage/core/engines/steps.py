@@ -77,11 +77,14 @@ def _sample(problem: Problem, terms: Terms, price: float) -> tuple[Ints, Floats,
         span_kw, rise = battery_kw[unsure + 1] - battery_kw[unsure], rate[unsure + 1] - rate[unsure]
         sag = rate[unsure] + rise / 2 - rate_at(step[unsure], battery_kw[unsure] + span_kw / 2)
         # A plan seldom stops where the cost is far steeper than any price.
-        allowed = _CHORD_ERROR * site.battery.rating_kva * np.maximum(price, np.abs(rise / span_kw))
+        steepness = np.maximum(np.abs(rise / span_kw) / price, 1.0)
+        allowed = (
+            _CHORD_ERROR * site.battery.rating_kva * price * steepness * np.minimum(steepness, 30)
+        )
         if not (bent := sag > allowed).any():
             break
         pieces = np.ones(len(step), dtype=np.int64)
-        pieces[unsure[bent]] = np.minimum(np.ceil(np.sqrt(sag[bent] / allowed[bent])), 8)
+        pieces[unsure[bent]] = np.minimum(np.ceil(np.sqrt(sag[bent] / allowed[bent])), 16)
         source = np.arange(len(step)).repeat(pieces)
         share = (np.arange(len(source)) - (pieces.cumsum() - pieces)[source]) / pieces[source]
         battery_kw = battery_kw[source] + share * np.diff(battery_kw, append=0.0)[source]
