@@ -10,7 +10,7 @@ from zoneinfo import available_timezones
 
 from aiohttp import ClientError, ClientSession
 
-from .check import check
+from .check import check_control, check_log
 from .client import PASSWORD, USERNAME, Client
 from .provision import DASHBOARD, provision
 from .server import DEFAULT_PORT, DemoError, Server, claim, running, write_configuration
@@ -55,11 +55,12 @@ async def _run(server: Server, only_check: bool) -> None:
         print(f"Home Assistant {version} is running Varbitrage on a simulated home.")
         print(f"  Address:  {server.url}/{DASHBOARD}")
         print(f"  Login:    {USERNAME}\n  Password: {PASSWORD}", flush=True)
-        if only_check:
-            await check(client, server)
-        else:
+        if not only_check:
             print("Press Ctrl-C to stop.", flush=True)
             await asyncio.Event().wait()
+        await check_control(client)
+    check_log(server)
+    print("Check passed.")
 
 
 def main() -> int:

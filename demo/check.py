@@ -108,11 +108,14 @@ async def _expect(client: Client, price_event: str, direction: int) -> None:
     await wait_until(problem, REACTION_TIMEOUT_S)
 
 
-async def check(client: Client, server: Server) -> None:
-    """Raise `DemoError` unless the inverter follows, the PF improves and the log is clean."""
+async def check_control(client: Client) -> None:
+    """Raise `DemoError` unless the inverter follows the setpoints and the PF improves."""
     await client.act("switch.turn_on", entity_id="switch.workshop_motor")
     await _expect(client, "plunge", 1)
     await _expect(client, "spike", -1)
+
+
+def check_log(server: Server) -> None:
+    """Raise `DemoError` if the log has complaints about Varbitrage."""
     if found := complaints(server.log.read_text(encoding="utf-8")):
         raise DemoError("the log has complaints about Varbitrage:\n" + "\n".join(found))
-    print("Check passed.")

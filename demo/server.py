@@ -5,6 +5,7 @@ from collections.abc import AsyncIterator
 from contextlib import ExitStack, asynccontextmanager, suppress
 from dataclasses import dataclass
 import fcntl
+from itertools import product
 import json
 from pathlib import Path
 import shutil
@@ -12,6 +13,7 @@ import socket
 import sys
 
 from homeassistant.const import RESTART_EXIT_CODE
+from PIL import Image
 
 HOST = "127.0.0.1"
 DEFAULT_PORT = 8123
@@ -92,6 +94,12 @@ def write_configuration(server: Server, time_zone: str) -> None:
     (folder / "custom_components").mkdir()
     for source in (ROOT / "custom_components" / "varbitrage", ROOT / "demo" / "simulated_home"):
         (folder / "custom_components" / source.name).symlink_to(source)
+
+    # Other integrations' icons are online, and a blank one looks better than a broken one.
+    icons = folder / ".cache" / "brands" / "integrations" / "_placeholder"
+    icons.mkdir(parents=True)
+    for name in map("".join, product(("", "dark_"), ("icon", "logo"), (".png", "@2x.png"))):
+        Image.new("RGBA", (1, 1)).save(icons / name)
 
     (folder / ".storage").mkdir()
     place = {"location_name": "Varbitrage demo", "latitude": 48.0, "longitude": 8.0, "elevation": 0}

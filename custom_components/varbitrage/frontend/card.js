@@ -98,6 +98,7 @@ export class VarbitrageCard extends HTMLElement {
     this.#figures.replaceChildren(...figures(shown.now, format));
     this.#timeline.update(shown, config, format);
     this.#side.hidden = !shown.now.converter || config.hide.includes("converter");
+    this.#charts.classList.toggle("with-side", !this.#side.hidden);
     this.#side.replaceChildren(...(this.#side.hidden ? [] : converterPlane(shown.now, format)));
   }
 }

@@ -2,7 +2,7 @@
 
 import { translator } from "./translate.js";
 
-const HOURS = { hours_back: { min: 0, max: 24 }, hours_ahead: { min: 3, max: 36 } };
+const HOURS = { hours_back: { min: 0, max: 24 }, hours_ahead: { min: 1, max: 36 } };
 export const SECTIONS = ["price", "battery", "soc", "home", "power_factor", "converter"];
 const DEFAULTS = { hours_back: 6, hours_ahead: 24, hide: [] };
 

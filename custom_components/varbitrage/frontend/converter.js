@@ -12,7 +12,8 @@ function regions(converter, scale) {
   const { min_kw, max_kw, max_kvar, rest_kw, rest_kvar, ratio } = converter;
   const [x, y, spread] = [-rest_kw * scale, rest_kvar * scale, FAR * ratio];
   const cone = [1, -1].map((side) => `M${x},${y}l${side * FAR},${-spread}v${2 * spread}Z`).join("");
-  const limits = `M${min_kw * scale},${-max_kvar * scale}H${max_kw * scale}v${2 * max_kvar * scale}H${min_kw * scale}Z`;
+  const [left, right, reach] = [min_kw, max_kw, max_kvar].map((value) => value * scale);
+  const limits = `M${left},${-reach}H${right}V${reach}H${left}Z`;
   const clipped = (id, ...children) => svg("g", { "clip-path": `url(#${id})` }, children);
   return [
     svg("clipPath", { id: "circle" }, svg("circle", { r: RADIUS })),

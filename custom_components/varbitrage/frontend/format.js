@@ -65,7 +65,10 @@ function timeFormats(wanted) {
     hour: make(language, twelve ? { ...clock, minute: undefined } : clock),
     day: make(language, { weekday: "short" }),
     dayAndTime: make(language, { weekday: "short", ...clock }),
-    minuteOfDay: (seconds) => wall(seconds).split(":").reduce((hours, rest) => hours * 60 + +rest),
+    minuteOfDay: (seconds) =>
+      wall(seconds)
+        .split(":")
+        .reduce((hours, rest) => hours * 60 + +rest),
   };
 }
 

@@ -4,6 +4,7 @@ import { svg } from "./dom.js";
 
 const PAD = 6;
 const TICK_GAP = 15;
+const NOISE = 0.005;
 
 /** Returns the smallest of 1, 2 or 5 times a power of ten that is at least `size`. */
 function roundStep(size) {
@@ -16,7 +17,7 @@ function scaleOf(panel, view) {
   const least = Math.min(...values.map(({ value }) => value), panel.limit ? panel.limit - 0.1 : 0);
   const most = Math.max(...values.map(({ value }) => value), 0);
   const fixed = panel.range ?? (panel.limit && [Math.floor(least * 10) / 10, 1]);
-  const [low, high] = fixed ?? [least, most > least ? most : least + 1];
+  const [low, high] = fixed ?? [least, most - least > NOISE ? most : least + 1];
   const step = roundStep(((high - low) * TICK_GAP) / (panel.height - 2 * PAD));
   const first = Math.ceil(low / step - 1e-9);
   const count = Math.floor(high / step + 1e-9) - first + 1;
@@ -42,8 +43,16 @@ function drawStairs(runs, { x, publishedUntil }, y, classes, floor) {
   const corners = ({ start, end, value }) => [start, end].map((time) => [x(time), y(value)]);
   const part = (keep) => runs.map((run) => run.filter(keep).flatMap(corners));
   return [
-    shapes(part(({ start }) => start < publishedUntil), `published ${classes}`, floor),
-    shapes(part(({ start }) => start >= publishedUntil), `forecast ${classes}`, floor),
+    shapes(
+      part(({ start }) => start < publishedUntil),
+      `published ${classes}`,
+      floor,
+    ),
+    shapes(
+      part(({ start }) => start >= publishedUntil),
+      `forecast ${classes}`,
+      floor,
+    ),
   ];
 }
 
@@ -69,7 +78,11 @@ function drawTrace({ column, kind, colour }, view, y) {
     const times = [index === 0 && step.start, middle, index === run.length - 1 && step.end];
     return times.filter(Boolean).map((time) => [view.x(time), y(step.value)]);
   };
-  return shapes(runs.map((run) => run.flatMap(points)), colour, kind === "line" ? null : y(0));
+  return shapes(
+    runs.map((run) => run.flatMap(points)),
+    colour,
+    kind === "line" ? null : y(0),
+  );
 }
 
 /** Returns a panel's chart. */
@@ -78,7 +91,8 @@ export function plot(panel, view, format) {
   const { height } = panel;
   const across = (value, classes) =>
     svg("path", { class: classes, d: `M${view.left},${y(value)}H${view.width}` });
-  const down = (time, classes) => svg("path", { class: classes, d: `M${view.x(time)},0V${height}` });
+  const down = (time, classes) =>
+    svg("path", { class: classes, d: `M${view.x(time)},0V${height}` });
   const label = (value) =>
     svg("text", { class: "tick", x: view.left - 6, y: y(value) }, format.axis(value));
   return svg(

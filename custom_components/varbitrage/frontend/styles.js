@@ -43,12 +43,18 @@ h3 { font-size: 13px; font-weight: 500; }
 .why { margin-top: 10px; font-size: 16px; line-height: 1.4; }
 .note, .problem { margin-top: 8px; color: var(--muted); }
 dl { display: flex; flex-wrap: wrap; gap: 8px; }
-dl > div { flex: 1 1 40%; padding: 8px 12px; border-radius: 10px; background: var(--wash); box-sizing: border-box; }
+dl > div {
+  flex: 1 1 40%; padding: 8px 12px; border-radius: 10px; background: var(--wash);
+  box-sizing: border-box;
+}
 dt { font-size: 12px; color: var(--muted); }
 dd { font-size: 20px; font-weight: 500; line-height: 1.3; font-variant-numeric: tabular-nums; }
 .low dd { color: var(--bad); }
 
-.charts { display: grid; grid-template-columns: minmax(0, 1fr); gap: 16px 24px; margin-top: 16px; direction: ltr; }
+.charts {
+  display: grid; grid-template-columns: minmax(0, 1fr); gap: 16px 24px; margin-top: 16px;
+  direction: ltr;
+}
 .stale { opacity: 0.4; }
 .timeline {
   touch-action: pan-y pinch-zoom; cursor: crosshair;
@@ -57,7 +63,9 @@ dd { font-size: 20px; font-weight: 500; line-height: 1.3; font-variant-numeric: 
 .timeline:focus:not(:focus-visible) { outline: none; }
 .timeline svg { display: block; max-width: 100%; overflow: visible; }
 section { margin-top: 8px; }
-.heading { display: flex; flex-wrap: wrap; justify-content: space-between; gap: 0 12px; margin-bottom: 2px; }
+.heading {
+  display: flex; flex-wrap: wrap; justify-content: space-between; gap: 0 12px; margin-bottom: 2px;
+}
 .moment { font-size: 13px; font-weight: 500; color: var(--muted); }
 .pointing .moment { color: var(--ink); }
 .legend { display: flex; flex-wrap: wrap; gap: 0 12px; font-size: 12px; color: var(--muted); }
@@ -65,8 +73,13 @@ section { margin-top: 8px; }
 .entry b { font-weight: 500; color: var(--ink); font-variant-numeric: tabular-nums; }
 .swatch { flex: none; box-sizing: border-box; width: 12px; border-top: 2px solid var(--colour); }
 .swatch.dashed { border-top-style: dotted; }
-.swatch.flow { height: 10px; border: 0; border-radius: 2px; background: linear-gradient(var(--charge) 50%, var(--discharge) 0); }
-.swatch.block { height: 12px; border: 0; border-radius: 3px; background: var(--colour); opacity: 0.45; }
+.swatch.flow {
+  height: 10px; border: 0; border-radius: 2px;
+  background: linear-gradient(var(--charge) 50%, var(--discharge) 0);
+}
+.swatch.block {
+  height: 12px; border: 0; border-radius: 3px; background: var(--colour); opacity: 0.45;
+}
 .swatch.dot { height: 12px; border: 0; border-radius: 50%; background: var(--colour); }
 .swatch.ring { height: 12px; border: 1.5px solid var(--colour); border-radius: 50%; }
 
@@ -87,13 +100,18 @@ text { font-size: 11px; fill: var(--muted); text-anchor: middle; }
 .area.forecast { opacity: 0.06; }
 .bars { fill: var(--colour); opacity: 0.85; }
 
-.plane { margin-top: 4px; display: flex; flex-wrap: wrap; align-items: center; justify-content: center; gap: 8px 16px; }
+.plane {
+  margin-top: 4px; display: flex; flex-wrap: wrap; align-items: center; justify-content: center;
+  gap: 8px 16px;
+}
 .plane svg { flex: 1 1 170px; max-width: 250px; }
 .plane .legend { flex: 1 1 130px; flex-direction: column; gap: 10px; }
 .plane .entry { gap: 8px; line-height: 1.35; }
 .plane b { display: block; }
 .side-label { dominant-baseline: central; }
-.cone { fill: color-mix(in srgb, var(--good) 10%, transparent); stroke: var(--good); stroke-width: 0.8; }
+.cone {
+  fill: color-mix(in srgb, var(--good) 10%, transparent); stroke: var(--good); stroke-width: 0.8;
+}
 .allowed { fill: var(--good); opacity: 0.3; }
 .reach { fill: var(--wash); stroke: var(--divider-color); }
 .rim { fill: none; stroke: var(--muted); stroke-width: 1.2; }
@@ -108,13 +126,15 @@ text { font-size: 11px; fill: var(--muted); text-anchor: middle; }
   dl > div { flex-basis: 20%; }
 }
 @container (min-width: 660px) {
-  .charts:has(.side:not([hidden])) {
-    grid-template: "timeline figures" auto "timeline side" 1fr / minmax(0, 1fr) clamp(220px, 30%, 300px);
-    & dl { grid-area: figures; }
-    & dl > div { flex-basis: 40%; }
-    & .timeline { grid-area: timeline; }
-    & .side { grid-area: side; }
-    & .plane svg { flex-basis: 100%; max-width: none; }
+  .with-side {
+    grid-template-areas: "timeline figures" "timeline side";
+    grid-template-columns: minmax(0, 1fr) clamp(220px, 30%, 300px);
+    grid-template-rows: auto 1fr;
   }
+  .with-side dl { grid-area: figures; }
+  .with-side dl > div { flex-basis: 40%; }
+  .with-side .timeline { grid-area: timeline; }
+  .side { grid-area: side; }
+  .plane svg { flex-basis: 100%; max-width: none; }
 }
 `;

@@ -10,17 +10,17 @@ const KEY_STEPS = { ArrowLeft: -1, ArrowRight: 1, PageDown: -4, PageUp: 4 };
 const LABEL_WIDTH = 34;
 
 function timeAxis(view, format) {
-  const label = (time, classes, text) => svg("text", { class: classes, x: view.x(time), y: 13 }, text);
+  const label = (x, classes, text) => svg("text", { class: classes, x, y: 13 }, text);
+  const nowX = Math.min(view.x(view.now), view.width - LABEL_WIDTH / 2);
   const hasRoom = ({ time }) =>
-    view.width - view.x(time) > LABEL_WIDTH / 2 &&
-    Math.abs(view.x(time) - view.x(view.now)) > LABEL_WIDTH;
+    view.width - view.x(time) > LABEL_WIDTH / 2 && Math.abs(view.x(time) - nowX) > LABEL_WIDTH;
   const hour = ({ time, midnight }) =>
-    midnight ? label(time, "day", format.day(time)) : label(time, "hour", format.hour(time));
+    label(view.x(time), midnight ? "day" : "hour", midnight ? format.day(time) : format.hour(time));
   return svg(
     "svg",
     { width: view.width, height: 18, "aria-hidden": true },
     view.hours.filter(hasRoom).map(hour),
-    label(view.now, "present", format.text("now")),
+    label(nowX, "present", format.text("now")),
   );
 }
 
@@ -84,7 +84,9 @@ export class Timeline {
   #drawPanels() {
     const [{ now, series }, config, format] = [this.#state, this.#config, this.#format];
     const panels = panelsFor(now, series).filter(({ id }) => !config.hide.includes(id));
-    const view = panels.length ? viewOf(series, now.time_s, config, this.#width, format) : undefined;
+    const view = panels.length
+      ? viewOf(series, now.time_s, config, this.#width, format)
+      : undefined;
     this.#view = view;
     this.#readouts = [];
     if (!view) return this.element.replaceChildren();
@@ -96,7 +98,12 @@ export class Timeline {
       html("div", { class: "heading" }, this.#moment, key),
       timeAxis(view, format),
       ...panels.map((panel) =>
-        html("section", { "data-panel": panel.id }, this.#heading(panel), plot(panel, view, format)),
+        html(
+          "section",
+          { "data-panel": panel.id },
+          this.#heading(panel),
+          plot(panel, view, format),
+        ),
       ),
       timeAxis(view, format),
     );
@@ -110,7 +117,8 @@ export class Timeline {
       this.#readouts.push({ ...trace, entry, label, value });
       return entry;
     });
-    const limitEntry = limit && legendEntry("limit dashed", text("limit"), html("b", {}, factor(limit)));
+    const limitEntry =
+      limit && legendEntry("limit dashed", text("limit"), html("b", {}, factor(limit)));
     const legend = html("span", { class: "legend" }, entries, limitEntry);
     return html("div", { class: "heading" }, html("h3", {}, text(name)), legend);
   }
@@ -140,7 +148,9 @@ export class Timeline {
       }
       value.textContent = format[unit](figure);
     }
-    const spoken = this.#readouts.map(({ label, value }) => `${label.textContent} ${value.textContent}`);
+    const spoken = this.#readouts.map(
+      ({ label, value }) => `${label.textContent} ${value.textContent}`,
+    );
     this.element.ariaValueNow = step ?? series.planned_from;
     this.element.ariaValueText = [this.#moment.textContent, ...spoken].join(", ");
   }

@@ -23,7 +23,10 @@ export function viewOf(series, nowS, config, width, format) {
   const perHour = 3600 / step_s;
   const known = columns.load_kw.findIndex((value) => value != null);
   const first = Math.max(planned_from - Math.round(config.hours_back * perHour), known);
-  const last = Math.min(planned_from + Math.round(config.hours_ahead * perHour), columns.buy.length);
+  const last = Math.min(
+    planned_from + Math.round(config.hours_ahead * perHour),
+    columns.buy.length,
+  );
   if (known < 0 || first >= last) return undefined;
 
   const timeOf = (step) => start_s + step * step_s;
