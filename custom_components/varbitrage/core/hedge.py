@@ -24,7 +24,7 @@ from .problem import Plan, Problem, Terms
 from .series import Floats
 from .site import Engine
 
-CELLS = 64
+CELLS = 48
 
 
 def can_hedge(problem: Problem) -> bool:

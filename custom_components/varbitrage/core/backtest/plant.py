@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..setpoint import Setpoint
 from ..physics import (
     Conditions,
     Operation,
@@ -16,6 +15,7 @@ from ..physics import (
     solar_headroom_kvar,
     stored_rate_kw,
 )
+from ..setpoint import Setpoint
 from ..site import Site
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..history import Channel
 from ..physics import DAYLIGHT_KW
-from ..series import QUARTERS_PER_DAY, Floats
+from ..series import QUARTERS_PER_DAY, Clock, Floats
 from .pattern import SCENARIO_DAYS, Departure, Expected, Habit, daily_pattern, fitted_shape
 from .request import PlanRequest
 from .timeline import Timeline
@@ -47,7 +47,7 @@ PV = Habit(
         (0.0, 0.03, 0.08, 0.12, 0.15, 0.1, 0.0, 0.0),
         (0.02, 0.04, 0.08, 0.13, 0.18, 0.2, 0.2, 0.1),
     ),
-    persistence_doubt=0.1,
+    persistence_doubt=0.02,
 )
 
 _HOUR = (np.arange(QUARTERS_PER_DAY) + 0.5) / 4
@@ -75,8 +75,11 @@ def reactive(request: PlanRequest, line: Timeline) -> Floats:
     return _project(values, pattern, line, REACTIVE).central
 
 
-def pv(request: PlanRequest, line: Timeline, edges_s: Floats) -> Expected:
+def pv(request: PlanRequest, edges_s: Floats) -> Expected:
     """Forecast what the panels will offer: from the provider while it lasts, else from the past."""
+    # The sun ignores a clock change, so today's offset serves for every day.
+    offset_s = float(request.clock.local_s(edges_s[:1])[0] - edges_s[0])
+    line = Timeline(request.history, Clock((float(round(offset_s)),)), edges_s)
     live_kw = request.live_value(Channel.PV_KW)
     solar, last = request.site.solar, line.steps[0] - 1
     produced = line.measured(Channel.PV_PRODUCED_KW, live_kw)

@@ -7,7 +7,7 @@ sample of what it will miss, and both the weights and the spread are learnt from
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -46,35 +46,31 @@ def daily_pattern(values: Floats, weekdays: Ints, guess: Floats, habit: Habit) -
     """Return what earlier days expect of each cell; `guess` where they never saw its time."""
     known = np.isfinite(values)
     sums = np.array([np.where(known, values, 0.0), known]).reshape(2, -1, QUARTERS_PER_DAY)
-    age = np.subtract.outer(np.arange(len(weekdays)), np.arange(len(weekdays))) - 1.0
-    earlier = np.where(age >= 0, 0.5 ** (np.abs(age) / habit.half_life_days), 0.0)
-    recent = np.where(age >= 0, 0.5 ** (np.abs(age) / _RECENT_HALF_LIFE_DAYS), 0.0)
+    earlier, same_kind, same_weekday, recent, before = (
+        _day_weights(int(weekdays[0]), len(weekdays), habit.half_life_days)[:, None] @ sums
+    )
 
-    def mean(weights: Floats, width: int, prior: Floats, prior_days: float = _TINY) -> Floats:
-        total, days = ((weights @ sums) @ smoother(width)).reshape(2, -1)
+    def mean(sums: Floats, width: int, prior: Floats, prior_days: float = _TINY) -> Floats:
+        total, days = (sums @ smoother(width) if width else sums).reshape(2, -1)
         return np.asarray((total + prior_days * prior) / (days + prior_days))
-
-    def alike(kinds: Ints) -> Floats:
-        return np.asarray(earlier * np.equal.outer(kinds, kinds))
 
     width = habit.smoothing_quarters
     base = mean(earlier, width, guess)
     corrections = np.array(
         [
             mean(earlier, 0, base),
-            mean(alike(weekdays // 5), width, base, _KIND_PRIOR_DAYS),
-            mean(alike(weekdays), width, base, _KIND_PRIOR_DAYS),
+            mean(same_kind, width, base, _KIND_PRIOR_DAYS),
+            mean(same_weekday, width, base, _KIND_PRIOR_DAYS),
             mean(recent, width, base, 0.01),
             mean(earlier, _BROAD_QUARTERS, base),
         ]
     )
     corrections -= base
     # A day with under three before it would teach only that a short past is a poor guide.
-    days_before = ((age >= 0) @ sums[1]).ravel()
-    taught = known & (days_before >= 3)
+    taught = np.flatnonzero(known & (before[1].ravel() >= 3))
     weights = _regress(
-        corrections[:, taught],
-        (values - base)[None, taught],
+        corrections.take(taught, axis=1),
+        (values - base)[taught][None],
         np.array([habit.blend]),
         habit.blend_doubt,
         np.array([8.0]),
@@ -105,9 +101,9 @@ class Departure:
         floor = 0.0 if scale is None else 0.05 * float(scale.mean()) + _TINY
         self._states = _trailing_means(missed) / (_trailing_means(self._scale[:origin]) + floor)
 
-        starts = np.flatnonzero(known[: -LEADS[-1]])[2 * QUARTERS_PER_DAY :: 2]
+        starts = np.flatnonzero(known[: -LEADS[-1]])[2 * QUARTERS_PER_DAY :: 3]
         targets = starts + LEADS[:, None]
-        features = self._states[:, starts]
+        features = self._states.take(starts, axis=1)
         self._weights = _regress(
             features if scale is None else features * scale[targets][:, None, :],
             missed[targets],
@@ -182,10 +178,26 @@ def _trailing_means(values: Floats) -> Floats:
     return np.array([(running[longest:] - running[longest - n : -n]) / n for n in WINDOWS])
 
 
+@lru_cache(maxsize=8)
+def _day_weights(first_weekday: int, days: int, half_life_days: float) -> Floats:
+    """Return, in five ways, the weight that each day gives to each earlier one."""
+    day = np.arange(days)
+    weekday, age = (first_weekday + day) % 7, np.subtract.outer(day, day)
+    fading = 0.5 ** (np.abs(age - 1) / half_life_days)
+    ways = [
+        fading,
+        fading * np.equal.outer(weekday // 5, weekday // 5),
+        fading * np.equal.outer(weekday, weekday),
+        0.5 ** (np.abs(age - 1) / _RECENT_HALF_LIFE_DAYS),
+        np.ones_like(fading),
+    ]
+    return np.asarray(np.array(ways) * (age > 0))
+
+
 @cache
 def smoother(width: int) -> Floats:
     """Return the matrix that blurs a day's values, round the clock, by a Gaussian."""
     apart = np.abs(np.subtract.outer(np.arange(QUARTERS_PER_DAY), np.arange(QUARTERS_PER_DAY)))
     apart = np.minimum(apart, QUARTERS_PER_DAY - apart)
-    weights = np.exp(-0.5 * (apart / max(width, _TINY)) ** 2) * (apart <= 3 * width)
+    weights = np.exp(-0.5 * (apart / width) ** 2) * (apart <= 3 * width)
     return np.asarray(weights / weights.sum(axis=0))

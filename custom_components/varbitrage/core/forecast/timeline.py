@@ -45,7 +45,7 @@ class Timeline:
         return values
 
     def measured(self, channel: Channel, live: float) -> Floats:
-        """Return a power's past without absurd samples, and with the live value in its last cell."""
+        """Return a power's past without absurd samples, with the live value in its last cell."""
         values = self[channel]
         size = np.abs(np.append(values[np.isfinite(values)], live if np.isfinite(live) else 0.0))
         rank = int(0.97 * (len(size) - 1))
