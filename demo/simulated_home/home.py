@@ -12,6 +12,7 @@ MAX_POWER_W = 4000
 RATING_VA = 5000
 EFFICIENCY = 0.95
 LAG_S = 1.0
+METER_THRESHOLD_VA = 50
 MOTOR_W, MOTOR_VAR = 1500, 3900
 QUARTER = timedelta(minutes=15)
 PUBLICATION_HOUR = 13
@@ -112,5 +113,7 @@ class Home:
 
     @property
     def power_factor(self) -> float:
-        """The power factor at the meter."""
+        """The power factor at the meter, which reads 1 while next to nothing flows."""
+        if math.hypot(self.grid_w, self.grid_var) < METER_THRESHOLD_VA:
+            return 1.0
         return math.cos(math.atan2(self.grid_var, abs(self.grid_w)))

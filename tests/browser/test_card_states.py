@@ -126,6 +126,12 @@ def test_the_point_is_in_the_cone_when_the_meter_is_within_the_limit(probe, kvar
     assert probe.card.locator(".cone").evaluate(in_cone) is inside
 
 
+@pytest.mark.parametrize(("grid_kvar", "marked"), [(1.2, 1), (0.04, 0)])
+def test_a_low_power_factor_is_marked_unless_next_to_nothing_flows(probe, grid_kvar, marked):
+    probe.show(corrected_pf=0.6, grid_kvar=grid_kvar)
+    expect(probe.card.locator("dl .low")).to_have_count(marked)
+
+
 def test_arrow_keys_read_the_plan_step_by_step(probe):
     probe.columns["soc"][probe.series["planned_from"] + 1] = 77
     probe.show()

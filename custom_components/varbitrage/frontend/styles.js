@@ -104,7 +104,7 @@ text { font-size: 11px; fill: var(--muted); text-anchor: middle; }
   margin-top: 4px; display: flex; flex-wrap: wrap; align-items: center; justify-content: center;
   gap: 8px 16px;
 }
-.plane svg { flex: 1 1 170px; max-width: 250px; }
+.plane svg { flex: 1 1 220px; max-width: 250px; }
 .plane .legend { flex: 1 1 130px; flex-direction: column; gap: 10px; }
 .plane .entry { gap: 8px; line-height: 1.35; }
 .plane b { display: block; }

@@ -3,6 +3,7 @@
 import { html } from "./dom.js";
 
 const IDLE_KW = 0.05;
+const STRAY_KVAR = 0.1;
 const LOOKAHEAD_STEPS = 96;
 
 export function header(title, now, { text }) {
@@ -44,10 +45,17 @@ function figure(name, value, low) {
   return html("div", low ? { class: "low" } : {}, html("dt", {}, name), html("dd", {}, value));
 }
 
+// While the battery covers the home, the meter's few stray var make any power factor.
+function isWorryinglyLow({ corrected_pf, pf_limit, grid_kvar }) {
+  return (
+    corrected_pf != null && corrected_pf < pf_limit - 0.005 && Math.abs(grid_kvar) > STRAY_KVAR
+  );
+}
+
 /** Returns the main figures. */
 export function figures(now, format) {
   const { text } = format;
-  const low = now.corrected_pf != null && now.corrected_pf < now.pf_limit - 0.005;
+  const low = isWorryinglyLow(now);
   return [
     figure(text("price"), format.price(now.buy)),
     now.has_battery && figure(text("battery"), format.percent(now.soc)),
