@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 import importlib
+from pathlib import Path
 import subprocess
 import sys
 
@@ -78,7 +79,7 @@ def _missing(extra: Extra) -> list[str]:
 
 def _check_wheels(extra: Extra, missing: list[str]) -> None:
     """Resolve without installing: with no wheel, the installer would try to compile for hours."""
-    constraints = requirements.pip_kwargs(None)["constraints"]
+    constraints = str(Path(requirements.__file__).with_name(requirements.CONSTRAINT_FILE))
     command = [sys.executable, "-m", "uv", "pip", "compile", "-", "--python", sys.executable]
     command += ["--only-binary", ":all:", "--constraint", constraints]
     command += ["--index-strategy", "unsafe-first-match", "--quiet"]

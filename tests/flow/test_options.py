@@ -121,6 +121,7 @@ async def test_tiers_and_hours_are_entered_in_the_form(hass):
             "inductive_tiers",
             "from 0 to 100.",
         ),
+        ("reactive_billing", {"inductive_tiers": TIERS}, "method", "tiers apply only"),
         ("solar", {"hybrid": True, "inverter_kva": 3}, "inverter_kva", "for a hybrid"),
         ("dispatch", {"min_interval_s": 901}, "min_interval_s", "from 0 to 900."),
     ],
@@ -160,6 +161,12 @@ async def test_an_engine_is_saved_once_it_is_installed(hass):
     entry = add_entry(hass)
     await choose_cvxpy(hass, entry, [])
     assert read_site(entry.options).planner.engine is Engine.CVXPY
+
+
+async def test_an_installed_engine_is_saved_without_a_wait(hass):
+    with patch("custom_components.varbitrage.flow.options.async_ensure_extras", return_value=[]):
+        result = await edit(hass, add_entry(hass), "planner", {"engine": "cvxpy"})
+    assert result["type"] is FlowResultType.CREATE_ENTRY
 
 
 async def test_a_failed_install_says_why_and_builtin_goes_on(hass):

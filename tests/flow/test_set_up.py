@@ -9,6 +9,7 @@ from tests.flow.steps import (
     PRICES,
     SAVE,
     SENSORS,
+    STRINGS,
     add_entry,
     message,
     open_sections,
@@ -103,6 +104,12 @@ async def test_an_error_opens_its_section_and_keeps_the_input(hass):
     assert open_sections(result) == ["converter"]
     assert shown(result)["capacity_kwh"] == 10
     assert shown(result)["converter"]["converter_kva"] == 0
+
+
+async def test_the_title_names_a_wrong_field_that_may_be_out_of_view(hass):
+    result = await set_up(hass, SENSORS | {"soc": "sensor.pv"})
+    title = STRINGS["config"]["step"]["user"]["title"].format(**result["description_placeholders"])
+    assert title.endswith("Battery state of charge")
 
 
 async def test_each_form_recovers_from_an_error(hass):
@@ -230,8 +237,14 @@ async def test_reconfigure_opens_while_its_sources_are_down(hass):
     hass.states.async_remove("sensor.grid")
     set_sensor(hass, "price", "unavailable", "EUR/kWh")
     problems = (await reconfigure(hass, entry))["description_placeholders"]["problems"]
-    assert "sensor.grid does not exist" in problems
+    assert "`sensor.grid` does not exist" in problems
     assert "sensor.price" in problems
+
+
+async def test_the_summary_shows_a_state_as_text(hass):
+    set_sensor(hass, "grid", "[a](/b)", "W")
+    problems = (await reconfigure(hass, add_entry(hass)))["description_placeholders"]["problems"]
+    assert "`[a](/b)`" in problems
 
 
 async def test_reconfigure_removes_and_adds_the_battery(hass):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -20,6 +20,7 @@ type Values = dict[str, Any]
 type Fields = Mapping[str, selector.Selector[Any]]
 
 SWITCH = selector.BooleanSelector()
+WARNING = "\N{WARNING SIGN}\N{VARIATION SELECTOR-16}"
 
 
 class FieldError(Exception):
@@ -50,11 +51,13 @@ def choice(name: str, options: Iterable[str], multiple: bool = False) -> selecto
     )
 
 
-async def async_explain(hass: HomeAssistant, error: SourceError) -> str:
+async def async_explain(
+    hass: HomeAssistant, error: SourceError, quote: Callable[[str], str] = str
+) -> str:
     """Return a source's own message, in the instance's language."""
     strings = await async_get_translations(hass, hass.config.language, "exceptions", [DOMAIN])
     text = strings.get(f"component.{DOMAIN}.exceptions.{error.reason}.message", error.reason)
-    return text.format(entity_id=error.entity_id, found=error.found)
+    return text.format(entity_id=quote(error.entity_id), found=quote(error.found))
 
 
 @dataclass(frozen=True)
@@ -94,11 +97,12 @@ class Form:
                 errors[name], label_path, is_open = error.reason, f"sections.{name}.", True
             inner = probatio.Schema(self._markers(fields, values))
             schema[probatio.Optional(name)] = section(inner, {"collapsed": not is_open})
-        placeholders = {}
+        placeholders = {"alert": ""}
         if error:
             errors[error.key if error.key in self.keys else "base"] = error.reason
             label = await self._async_label(flow, f"{label_path}data.{error.key}")
-            placeholders = {"field": label or error.key, **error.placeholders}
+            # The dialog does not scroll to an error, but its title is always in view.
+            placeholders = {"field": label, "alert": f" {WARNING} {label}", **error.placeholders}
         return flow.async_show_form(
             step_id=self.step_id,
             data_schema=probatio.Schema(schema),
@@ -112,6 +116,9 @@ class Form:
         for key, kind in fields.items():
             marker = probatio.Required if key in self.required else probatio.Optional
             value = values.get(key)
+            if value is None and key in self.required and isinstance(kind, selector.NumberSelector):
+                # The frontend would put a 0 in the box, to be typed next to.
+                value = ""
             single_choice = isinstance(kind, selector.SelectSelector) and isinstance(value, str)
             if kind is SWITCH:
                 markers[probatio.Optional(key, default=bool(value))] = kind
@@ -123,8 +130,8 @@ class Form:
                 markers[marker(key, description=hint)] = kind
         return markers
 
-    async def _async_label(self, flow: ConfigFlow | OptionsFlow, path: str) -> str | None:
+    async def _async_label(self, flow: ConfigFlow | OptionsFlow, path: str) -> str:
         category = "options" if isinstance(flow, OptionsFlow) else "config"
         hass = flow.hass
         strings = await async_get_translations(hass, hass.config.language, category, [DOMAIN])
-        return strings.get(f"component.{DOMAIN}.{category}.step.{self.step_id}.{path}")
+        return strings.get(f"component.{DOMAIN}.{category}.step.{self.step_id}.{path}", "")

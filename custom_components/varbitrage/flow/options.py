@@ -14,6 +14,8 @@ from .settings import setting_error, setting_values, settings_form, with_setting
 
 type Input = dict[str, Any] | None
 
+_QUICK_S = 1.0
+
 
 class VarbitrageOptionsFlow(OptionsFlowWithReload):
     """Changes a site's settings."""
@@ -93,7 +95,7 @@ class VarbitrageOptionsFlow(OptionsFlowWithReload):
         site = read_site(options)
         if step_id != "planner" or not wanted_extras(site):
             return self.async_create_entry(data=options)
-        self._install = self.hass.async_create_task(
-            async_ensure_extras(self.hass, site), eager_start=False
-        )
+        self._install = self.hass.async_create_task(async_ensure_extras(self.hass, site))
+        # The frontend misses the end of a task that finishes before it has begun to listen.
+        await asyncio.wait([self._install], timeout=_QUICK_S)
         return await self.async_step_install()

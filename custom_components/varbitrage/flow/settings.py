@@ -136,9 +136,11 @@ def with_settings(options: Mapping[str, Any], form: Form, values: Values) -> dic
         if key in values:
             merged[name][key] = values[key]
     try:
-        read_site(merged)
+        billing = read_site(merged).reactive_billing
     except SettingError as error:
         raise setting_error(error, form) from error
+    if not billing.windowed and values.keys() & {"inductive_tiers", "capacitive_tiers"}:
+        raise FieldError("method", "tiers_unused")
     return merged
 
 

@@ -10,14 +10,14 @@ from homeassistant.util import dt as dt_util
 
 from ..core.readings import Reading
 from ..core.site import Site
+from ..faults import as_code
 from ..sources.errors import SourceError
 from ..sources.meters import Meters
 from ..sources.prices import Preview, async_preview
 from ..sources.wiring import STANDBY_KW
-from .form import async_explain
+from .form import WARNING, async_explain
 
 _NOTHING = "\N{EN DASH}"
-_WARNING = "\N{WARNING SIGN}\N{VARIATION SELECTOR-16}"
 
 
 async def async_summary(hass: HomeAssistant, data: Mapping[str, Any], site: Site) -> dict[str, str]:
@@ -29,7 +29,7 @@ async def async_summary(hass: HomeAssistant, data: Mapping[str, Any], site: Site
         previews = await async_preview(hass, data["prices"])
     except SourceError as error:
         faults.append(error)
-    problems = [f"{_WARNING} {await async_explain(hass, fault)}" for fault in faults]
+    problems = [f"{WARNING} {await async_explain(hass, fault, as_code)}" for fault in faults]
     summary = {"problems": "\n\n".join(problems), **_meters(result.reading)}
     for side in ("buy", "sell"):
         summary |= _price(side, previews.get(side), hass.config.currency)
@@ -44,7 +44,7 @@ def _meters(reading: Reading | None) -> dict[str, str]:
         load_kw = reading.power_kw + (reading.pv_kw or 0) - (reading.battery_kw or 0)
         if reading.soc is not None and reading.battery_kw is None:
             load_kw = None
-    warning = f" {_WARNING}" if load_kw is not None and load_kw < -STANDBY_KW else ""
+    warning = f" {WARNING}" if load_kw is not None and load_kw < -STANDBY_KW else ""
     return {
         "grid": _amount(reading.power_kw if reading.at_grid else None, "kW"),
         "load": _amount(load_kw, "kW") + warning,

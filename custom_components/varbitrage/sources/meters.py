@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import time
 from typing import Any
 
-from astral import Observer  # type: ignore[import-untyped]
-from astral.sun import elevation  # type: ignore[import-untyped]
+from astral import Observer
+from astral.sun import elevation
 from homeassistant.const import ATTR_UNIT_OF_MEASUREMENT, STATE_UNAVAILABLE, STATE_UNKNOWN
 from homeassistant.core import HomeAssistant, State, callback
 from homeassistant.util import dt as dt_util
