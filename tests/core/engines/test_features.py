@@ -91,7 +91,7 @@ def test_a_home_with_no_battery_corrects_with_its_pv_inverter(plan_for, at_night
     )
     run = plan_for(problem).run
     assert run.solar_kvar == near([-2, -3, night_kvar])
-    assert not (run.battery_kw.any() or run.battery_kvar.any())
+    assert not np.any([run.battery_kw, run.battery_kvar])
 
 
 def test_q_stops_at_the_converters_reactive_limit(plan_for):

@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 from ..problem import CostToGo, Plan, Problem, Terms
 from ..series import Floats
 from ..site import Strategy
-from .curves import Curve
 from .deadline import Deadline
 from .objective import storage_cost
 from .passes import CostsToGo, backward, forward
@@ -49,13 +48,12 @@ def swept_cost(problem: Problem, found: Solution) -> float:
     return float(rate[:, 0] @ problem.hours) + storage_cost(problem, found.battery_kw)
 
 
-def follow(problem: Problem, terms: Terms, cost_to_go: Sequence[CostToGo]) -> Plan:
+def follow(problem: Problem, terms: Terms, cost_to_go: CostsToGo) -> Plan:
     """Return the checked plan that is best against costs to go from elsewhere.
 
     Each curve must span the battery's range and the starting charge.
     """
     deadline = Deadline(problem.site.planner.time_limit_s)
     steps = sample_steps(problem, terms, deadline)
-    rests = [Curve.from_points(curve.stored_kwh, curve.cost) for curve in cost_to_go]
-    drawn_kwh = level(problem, steps, forward(problem, steps.curves(), rests, deadline))
+    drawn_kwh = level(problem, steps, forward(problem, steps.curves(), cost_to_go.curves, deadline))
     return checked_plan(problem, terms, cost_to_go, powers_kw(problem, drawn_kwh))

@@ -43,13 +43,6 @@ class Curve(NamedTuple):
         convex = not np.count_nonzero(slopes[1:] < slopes[:-1])
         return cls(start, array("d", widths.tobytes()), array("d", slopes.tobytes()), convex)
 
-    @classmethod
-    def from_points(cls, x: Floats, y: Floats) -> Curve:
-        """Build from points in rising order."""
-        widths = x[1:] - x[:-1]
-        slopes = (y[1:] - y[:-1]) / np.maximum(widths, 1e-300)
-        return cls.from_segments(float(x[0]), widths, slopes.round(SLOPE_DECIMALS))
-
     def points(self) -> tuple[Floats, Floats]:
         """Return the corners, with the first at height 0."""
         widths = np.frombuffer(_ZERO + self.widths)

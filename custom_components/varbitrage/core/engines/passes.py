@@ -25,10 +25,10 @@ class CostsToGo(Sequence[CostToGo]):
     """The backward pass's curves. Most plans are asked for only one, so each is built on demand."""
 
     def __init__(self, curves: list[Curve]) -> None:
-        self._curves = curves
+        self.curves = curves
 
     def __len__(self) -> int:
-        return len(self._curves)
+        return len(self.curves)
 
     @overload
     def __getitem__(self, index: int) -> CostToGo: ...
@@ -36,8 +36,8 @@ class CostsToGo(Sequence[CostToGo]):
     def __getitem__(self, index: slice) -> CostsToGo: ...
     def __getitem__(self, index: int | slice) -> CostToGo | CostsToGo:
         if isinstance(index, slice):
-            return CostsToGo(self._curves[index])
-        stored_kwh, cost = self._curves[index].points()
+            return CostsToGo(self.curves[index])
+        stored_kwh, cost = self.curves[index].points()
         return CostToGo(stored_kwh, cost - cost.min())
 
 
