@@ -21,6 +21,8 @@ __all__ = ["Outcome", "PlanRequest", "Planner", "Spread", "solve_problem"]
 # 36 hours, and up to 48 where prices are known that far.
 FEWEST_STEPS = 144
 MOST_STEPS = 192
+# Prices that are never known this far ahead come from a real-time market.
+DAY_AHEAD_STEPS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,18 +40,24 @@ class Planner:
 
     def __init__(self) -> None:
         self._fits = paper.PriceFits()
+        self._day_ahead_until_s = -math.inf
 
     def plan(self, request: PlanRequest) -> Outcome:
         """Forecast and solve. Raises `PlanError`, and then leaves no trace."""
         site, fits = request.site, self._fits
-        known_until_s = float(request.prices.buy.end_s.max(initial=request.now_s))
+        known_until_s = min(
+            float(slots.end_s.max(initial=request.now_s))
+            for slots in (request.prices.buy, request.prices.sell)
+        )
         steps = math.ceil((known_until_s - quarter_start(request.now_s)) / QUARTER_S)
+        # Day-ahead prices that are running out do not make a real-time market.
+        day_ahead = steps >= DAY_AHEAD_STEPS or known_until_s == self._day_ahead_until_s
         edges_s = quarter_edges(request.now_s, min(max(steps, FEWEST_STEPS), MOST_STEPS))
         buy, sell = _known_prices(request, edges_s)
         if site.planner.forecaster is ForecasterName.PAPER:
             forecast, fits = paper.forecast(request, edges_s, buy, sell, fits)
         else:
-            forecast = adaptive.forecast(request, edges_s, buy, sell)
+            forecast = adaptive.forecast(request, edges_s, buy, sell, real_time=not day_ahead)
 
         conditions = _with_excluded_load(forecast.conditions, request.live)
         end_value = site.planner.end_value
@@ -61,6 +69,8 @@ class Planner:
         published_until_s = min(known_until_s, request.prices.firm_until_s)
         outcome = solve_problem(problem, forecast.spread, published_until_s)
         self._fits = fits
+        if day_ahead:
+            self._day_ahead_until_s = known_until_s
         return outcome
 
 

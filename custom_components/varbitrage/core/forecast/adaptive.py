@@ -13,8 +13,6 @@ from .prices import PriceForecast
 from .request import Forecast, PlanRequest, Spread
 from .timeline import Timeline
 
-# With fewer published steps than this, the price is a greater risk than the load.
-_REAL_TIME_STEPS = 8
 # The chance that a past day's errors go on for another step, rather than any day's.
 _STAY = 0.7
 # A day-ahead market has always published the next 11 hours. Where those are only forecast, the
@@ -23,12 +21,20 @@ _OVERDUE_STEPS = 44
 _OVERDUE_MARGIN = 0.5
 
 
-def forecast(request: PlanRequest, edges_s: Floats, buy: Floats, sell: Floats) -> Forecast:
-    """Return the expected conditions and their spread. Unpublished prices are given as NaN."""
+def forecast(
+    request: PlanRequest, edges_s: Floats, buy: Floats, sell: Floats, real_time: bool
+) -> Forecast:
+    """Return the expected conditions and their spread. Unpublished prices are given as NaN.
+
+    In a real-time market the price is a far greater risk than the load, and is the one hedged.
+    """
     line = Timeline(request.history, request.clock, edges_s)
     load, pv = home.load(request, line), home.pv(request, edges_s)
     buying = PriceForecast(line, Channel.BUY, buy)
-    selling = PriceForecast(line, Channel.SELL, sell)
+    alike = np.array_equal(buy, sell, equal_nan=True) and np.array_equal(
+        line[Channel.BUY], line[Channel.SELL], equal_nan=True
+    )
+    selling = buying if alike else PriceForecast(line, Channel.SELL, sell)
     conditions = Conditions(
         load.central,
         home.reactive(request, line),
@@ -37,13 +43,14 @@ def forecast(request: PlanRequest, edges_s: Floats, buy: Floats, sell: Floats) -
         buying.central,
         selling.central,
     )
-    spread = _price_chain(buying, selling) or _past_days(load, pv, buying, selling)
-    return Forecast(conditions, spread)
+    chain = _price_chain(buying, selling) if real_time else None
+    return Forecast(conditions, chain or _past_days(load, pv, buying, selling))
 
 
 def _price_chain(buying: PriceForecast, selling: PriceForecast) -> Spread | None:
     """Return a real-time market's spread. Both prices are taken to rise and fall together."""
-    buy, sell = (p.chain() if p.known_steps < _REAL_TIME_STEPS else None for p in (buying, selling))
+    buy = buying.chain()
+    sell = buy if selling is buying else selling.chain()
     if (chain := buy or sell) is None:
         return None
     none = np.zeros_like(chain.errors)
