@@ -35,7 +35,7 @@ from .planning import Planning
 from .preparation import async_fill_history, raise_peak
 from .publisher import Publisher
 from .sensing import Sensing
-from .snapshot import Snapshot
+from .snapshot import Snapshot, Status
 from .sources.meters import Meters
 from .sources.prices import PriceFeed
 from .storage import SavedState, Storage
@@ -63,7 +63,8 @@ class VarbitrageCoordinator(DataUpdateCoordinator[Snapshot]):
         history: History,
     ) -> None:
         super().__init__(hass, LOGGER, config_entry=entry, name=DOMAIN, always_update=False)
-        self.enabled = saved.enabled
+        self.enabled = saved.enabled is not False
+        self.state_was_saved = saved.enabled is not None
         self.meters = Meters(hass, entry.data["meters"])
         self.wishes = Wishes(read_site(entry.options), saved.goals, saved.forces)
         site = self.wishes.site(self.meters.has_reactive)
@@ -83,7 +84,7 @@ class VarbitrageCoordinator(DataUpdateCoordinator[Snapshot]):
         self._unwatch_prices: CALLBACK_TYPE = lambda: None
         self._quarter_s = quarter_start(time.time())
         self._prepared = self._stopped = self._queued = False
-        self.data = self._publisher.idle()
+        self.data = self._publisher.idle(Status.STARTING)
 
     @property
     def outcome(self) -> Outcome | None:
@@ -116,7 +117,7 @@ class VarbitrageCoordinator(DataUpdateCoordinator[Snapshot]):
         self.update()
         self._stopped = True
         self.faults.clear()
-        self.async_set_updated_data(self._publisher.idle(stopped=True))
+        self.async_set_updated_data(self._publisher.idle(Status.OFF))
         await self._storage.async_save(self._saved_state(), self.controller.history)
 
     @callback
@@ -124,15 +125,30 @@ class VarbitrageCoordinator(DataUpdateCoordinator[Snapshot]):
         """Bring everything up to now."""
         if self._stopped:
             return
-        now_s, planning = time.time(), self.planning
+        now_s = time.time()
+        try:
+            self._update(now_s)
+        except Exception as error:  # noqa: BLE001  A bug must not freeze a live setpoint.
+            if Kind.CONTROL not in self.data.faults:
+                LOGGER.exception("%s: control failed unexpectedly", self.config_entry.title)
+            self.faults.update(now_s, [Fault(Kind.CONTROL, found=repr(error))])
+            self._sensing.command(now_s, self.controller.release())
+            stopped = self._publisher.idle(Status.FAULT if self.enabled else Status.OFF)
+            self.async_set_updated_data(replace(stopped, faults=(Kind.CONTROL.value,)))
+            # A new plan may be the cure.
+            self.planning.start_if_due(now_s)
+
+    def _update(self, now_s: float) -> None:
+        planning = self.planning
         if not self._sensing.advance(now_s, planning.prices, planning.pv_forecast):
             planning.want()
         if quarter_start(now_s) != self._quarter_s:
             self._begin_quarter(now_s)
         self._sensing.read(now_s)
-        self.faults.update(now_s, [*self._sensing.faults, *planning.faults, *self._extra_faults])
+        faults = [*self._sensing.faults, *planning.faults, *self._extra_faults]
         booting = self.hass.state is not CoreState.running
-        snapshot = self._publisher.snapshot(now_s, self.enabled, booting, self.faults.current)
+        snapshot = self._publisher.snapshot(now_s, self.enabled, booting, faults)
+        self.faults.update(now_s, faults)
         if snapshot != self.data:
             self.async_set_updated_data(snapshot)
         if self._prepared and snapshot.live:

@@ -24,6 +24,7 @@ class Kind(StrEnum):
     PRICES = "prices_fault"
     PV_FORECAST = "pv_forecast_fault"
     PLANNING = "planning_failed"
+    CONTROL = "control_failed"
     SIGN = "sign_contradicted"
     IGNORES_P = "inverter_ignores_p"
     IGNORES_Q = "inverter_ignores_q"

@@ -28,10 +28,9 @@ class Publisher:
         self._gauges = Gauges()
         self._gauged: tuple[object, ...] = ()
 
-    def idle(self, stopped: bool = False) -> Snapshot:
-        """Return the snapshot before the first reading, or after the last."""
+    def idle(self, status: Status) -> Snapshot:
+        """Return the snapshot with the safe setpoint and nothing live."""
         ledger = self._controller.ledger
-        status = Status.OFF if stopped else Status.STARTING
         return Snapshot(status, ledger, Gauges(today=ledger.today))
 
     def snapshot(self, now_s: float, enabled: bool, booting: bool, faults: list[Fault]) -> Snapshot:

@@ -72,6 +72,9 @@ class Sensing:
         reported = Reported(
             self._reported_s(wiring.power + wiring.power_export),
             self._reported_s(wiring.reactive + wiring.reactive_export),
+            self._reported_s((wiring.soc,) if wiring.soc else ()),
+            self._reported_s(wiring.battery_power + wiring.battery_discharge),
+            self._reported_s(wiring.battery_reactive),
         )
         self.observer.read(site, now_s, result.reading, reported, self._expected_pv_kw(now_s))
         if result.reading:

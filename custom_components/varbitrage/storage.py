@@ -28,9 +28,9 @@ STORAGE_VERSION = 1
 
 @dataclass(frozen=True)
 class SavedState:
-    """`peak_setting_kw` is the option that the month's peak was last seeded from."""
+    """`enabled` is None if nothing was saved. The peak was last seeded from `peak_setting_kw`."""
 
-    enabled: bool = True
+    enabled: bool | None = None
     goals: tuple[Goal, ...] = ()
     forces: tuple[Force, ...] = ()
     totals: Totals = field(default_factory=Totals)

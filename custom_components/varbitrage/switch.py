@@ -7,6 +7,7 @@ from typing import Any
 from homeassistant.components.switch import SwitchEntity, SwitchEntityDescription
 from homeassistant.core import HomeAssistant
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
+from homeassistant.helpers.restore_state import RestoredExtraData, RestoreEntity
 
 from .coordinator import VarbitrageConfigEntry
 from .entity import VarbitrageEntity
@@ -21,8 +22,21 @@ async def async_setup_entry(
     add([EnabledSwitch(entry.runtime_data, SwitchEntityDescription(key="enabled"))])
 
 
-class EnabledSwitch(VarbitrageEntity, SwitchEntity):
+class EnabledSwitch(VarbitrageEntity, SwitchEntity, RestoreEntity):
     """Off, the setpoints are zero and the mode is `off`, while planning goes on."""
+
+    async def async_added_to_hass(self) -> None:
+        """Stay off if the file that said so has been lost."""
+        await super().async_added_to_hass()
+        if not self.coordinator.state_was_saved and (
+            last := await self.async_get_last_extra_data()
+        ):
+            self.coordinator.enabled = last.as_dict() != {"off": self.unique_id}
+
+    @property
+    def extra_restore_state_data(self) -> RestoredExtraData:
+        """Whose switch was off: a later entry may get the same entity id."""
+        return RestoredExtraData({"off": None if self.is_on else self.unique_id})
 
     @property
     def is_on(self) -> bool:

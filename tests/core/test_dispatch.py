@@ -202,3 +202,25 @@ def test_the_cheapest_window_uses_surplus_pv_rather_than_the_lowest_tariff():
     assert NOW + 20 * 900 <= window.start_s <= NOW + 24 * 900
     assert window.cost == pytest.approx(2 * 0.05, abs=1e-3)
     assert cheapest_window(plan, 2, 3600, NOW, NOW + 3599) is None
+
+
+def test_paid_import_with_curtailed_pv_is_not_left_to_the_inverters_own_loop():
+    controller = controller_with_plan(make_site(solar={"curtailment": True}), [-0.1] + [0.3] * 9)
+    setpoint = controller.dispatch(NOW, Live(1, 0, 6.5, 20))
+    assert (setpoint.mode, setpoint.pv_limit_kw) == (Mode.CHARGE, 0)
+
+
+def test_without_grid_charging_a_negative_price_leaves_the_pv_that_charges_the_battery():
+    site = make_site({"grid_charging": False}, solar={"curtailment": True})
+    setpoint = controller_with_plan(site, [-0.1] + [0.3] * 9).dispatch(NOW, Live(1, 0, 4, 20))
+    assert (setpoint.battery_kw, setpoint.grid_kw) == pytest.approx((3, 0))
+
+
+def test_a_goal_within_the_step_is_met_on_time():
+    controller = covering(make_site(goal=[{"time": iso_time(NOW + 600), "soc": 56}]))
+    assert controller.dispatch(NOW, Live(0.5, 0, 0, 50)).battery_kw == pytest.approx(3.6 / 0.95)
+
+
+def test_the_marginal_price_beyond_the_import_limit_is_still_the_tariff():
+    controller = covering(make_site(grid={"max_import_kw": 5}), soc=10)
+    assert marginal_price(controller.instant(NOW, Live(8, 0, 0, 10))) == 0.5

@@ -21,6 +21,9 @@ class Rig:
     p_gain: float = 1
     q_gain: float = 1
     battery_sensor: bool = False
+    battery_every_s: int = 1
+    write_every_s: int = 1
+    own_loop: bool = False
     signed_q: bool = True
     frozen_from_s: float = np.inf
 
@@ -34,23 +37,27 @@ class Rig:
         for second in range(seconds):
             now_s = START_S + second
             wanted = np.array(delayed[0][:2]) * (self.p_gain, self.q_gain)
+            if self.own_loop and observer.active.setpoint:
+                wanted[0] = pv_kw - load(second)[0]
             output += (wanted - output) / self.inverter_ramp_s
             made_kw = min(pv_kw, delayed[0][2])
             flows.append(np.array(load(second)) + output - (made_kw, 0))
             soc += output[0] / 360
             if second % self.meter_every_s == 0 and second < self.frozen_from_s:
                 p, q = flows[max(second - self.meter_lag_s, 0)]
-                sensed = output[0] if self.battery_sensor else None
+                if second % self.battery_every_s == 0:
+                    sensed, sensed_s = output[0] if self.battery_sensor else None, now_s
                 q = q if self.signed_q else abs(q)
                 reading = Reading(p, True, q, True, made_kw, round(soc), sensed)
-                reported = Reported(now_s, now_s)
+                reported = Reported(now_s, now_s, now_s, sensed_s)
             if second % 2 == 0:
                 observer.read(site, now_s, reading, reported)
                 setpoint = controller.dispatch(now_s, observer.live(site, now_s))
                 observer.command(site, now_s, setpoint)
                 controller.record(now_s, now_s + 2, observer.elapse(site, 2, 0.5, sell, np.nan))
             limit_kw = np.inf if setpoint.pv_limit_kw is None else setpoint.pv_limit_kw
-            delayed.append((setpoint.battery_kw, setpoint.battery_kvar, limit_kw))
+            if second % self.write_every_s == 0:
+                delayed.append((setpoint.battery_kw, setpoint.battery_kvar, limit_kw))
             rows.append((setpoint.battery_kw, setpoint.battery_kvar, *flows[-1]))
         self.controller = controller
         return np.array(rows).T
@@ -144,3 +151,28 @@ def test_a_surplus_that_the_battery_takes_whole_is_not_probed_for_more():
     site = make_site(solar={"curtailment": True})
     p, *_ = Rig().run(lambda _: (0.5, 0), 600, pv_kw=2, site=site, sell=-0.1, soc=20)
     assert p == pytest.approx(1.5)
+
+
+def heater(second):
+    return (2.5 if second >= 100 else 0.5), 0
+
+
+@pytest.mark.parametrize(
+    "rig",
+    [Rig(write_every_s=300), Rig(write_every_s=900), Rig(battery_sensor=True, battery_every_s=300)],
+    ids=["5 minute budget", "15 minute budget", "slow battery sensor"],
+)
+def test_a_wait_far_beyond_the_response_time_winds_nothing_up(rig):
+    p, *_ = rig.run(heater, 1200)
+    assert np.diff(p).max() <= 1e-9
+    assert p[400:] == pytest.approx(-2.5)
+
+
+def test_the_soc_reveals_a_load_that_the_inverters_own_loop_hides_from_the_meter():
+    def load(second):
+        return (3.0 if second < 300 else 0.4), 0
+
+    rig = Rig(own_loop=True)
+    p, *_ = rig.run(load, 2400)
+    assert p[1800:] == pytest.approx(-0.4, abs=0.5)
+    assert not rig.observer.ignores_active(make_site())

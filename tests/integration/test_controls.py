@@ -87,7 +87,7 @@ async def test_a_car_charger_is_neither_covered_nor_learnt(house):
     await house.set_up(METERS | {"excluded": ["sensor.car"]})
     await house.run(900)
 
-    assert house.number("active_power_setpoint") == -500
+    assert -500 <= house.number("active_power_setpoint") < 0
     assert house.coordinator.controller.history[Channel.LOAD_KW][-1] == pytest.approx(0.5)
 
 

@@ -313,3 +313,47 @@ async def test_sensors_that_are_late_at_start_up_are_no_fault(house):
 async def test_control_is_handed_back_when_home_assistant_stops(charging):
     await charging.hass.async_stop()
     assert (charging.state("mode"), charging.number("active_power_setpoint")) == ("off", 0)
+
+
+async def test_an_error_in_dispatch_gives_the_safe_setpoint_and_leaves_the_switch_working(charging):
+    with patch("custom_components.varbitrage.core.controller.decide", side_effect=KeyError):
+        await charging.run(900, 180)
+        assert is_safe(charging)
+        assert charging.repairs == {"control_failed"}
+        await charging.use("switch", "turn_off", "enabled")
+        assert charging.state("status") == "off"
+
+    await charging.use("switch", "turn_on", "enabled")
+    assert (charging.state("status"), charging.repairs) == ("ok", set())
+
+
+async def test_a_soc_of_zero_at_start_up_causes_no_charging(house):
+    house.set_prices(lambda hour: 0.9 if hour < 12 else 0.1)
+    house.soc, house.broken["sensor.soc"] = 80, "0"
+    await house.set_up(battery={"reserve_soc": 30})
+    assert house.number("active_power_setpoint") == 0
+
+    house.broken.clear()
+    await house.run(20, 10)
+    assert (house.state("status"), house.state("mode")) == ("ok", "discharge")
+
+
+async def test_a_soc_polled_each_quarter_hour_does_not_break_the_reserve(house):
+    house.set_prices(lambda hour: 0.9 if hour < 12 else 0.1)
+    house.soc = 37
+    await house.set_up(battery={"reserve_soc": 30})
+    house.silent.add("sensor.soc")
+    await house.call("force", mode="discharge", duration="01:00")
+    await house.run(900, 30)
+    assert house.soc == pytest.approx(30, abs=0.2)
+
+
+async def test_the_peak_is_counted_while_the_pv_sensor_is_down(house):
+    house.set_prices(lambda _: 0.3)
+    house.soc, house.load_w, house.broken["sensor.pv"] = 10, 6000, "unavailable"
+    await house.set_up(grid={"peak_charge": 5})
+    await house.run(900, 180)
+
+    controller = house.coordinator.controller
+    assert controller.totals.peak_kw == pytest.approx(6)
+    assert np.isnan(controller.history[Channel.LOAD_KW]).all()

@@ -175,3 +175,13 @@ async def test_diagnostics_name_no_entity_and_replay_to_the_same_plan(house):
     plan, again = house.coordinator.outcome.plan, replay(json.loads(text)["replay"])
     assert again.run.battery_kw.tolist() == plan.run.battery_kw.tolist()
     assert again.run.battery_kvar.tolist() == plan.run.battery_kvar.tolist()
+
+
+async def test_a_lost_state_file_does_not_switch_control_back_on(house, hass_storage):
+    entry = await house.set_up()
+    await house.use("switch", "turn_off", "enabled")
+    await house.hass.config_entries.async_unload(entry.entry_id)
+    del hass_storage[key(house, "state")]
+    await house.hass.config_entries.async_setup(entry.entry_id)
+    await house.settle()
+    assert (house.state("enabled", "switch"), house.state("mode")) == ("off", "off")

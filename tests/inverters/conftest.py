@@ -13,7 +13,7 @@ async def rig(hass, freezer, tmp_path, caplog):
     hass.config.config_dir = str(tmp_path)
     hass.loop.set_debug(False)
     caplog.set_level(logging.WARNING)
-    freezer.move_to("2026-06-01 10:00:00+00:00")
+    freezer.move_to("2026-06-01 10:01:00+00:00")
     await async_install_blueprints(hass)
     rig = Rig(hass, freezer)
     yield rig

@@ -96,7 +96,7 @@ async def test_the_write_budget_bounds_a_restless_setpoint(hass, rig, name):
     inverter = INVERTERS[name]
     await rig.start(name, inverter.inputs | {"write_budget": 96}, inverter.controls)
     updates = 0
-    for minute in range(45):
+    for minute in range(43):
         updates += bool(await rig.command("charge", 1000 + 100 * (minute % 7)))
         updates += bool(await rig.wait(1))
     assert updates == 3
@@ -108,6 +108,14 @@ async def test_a_deferred_change_is_written_in_the_next_slot(rig, name):
     await rig.command(*CHARGE)
     assert await rig.command(*DAY[1]) + await rig.wait(1) == []
     assert await rig.wait(1) == inverter.writes[1]
+
+
+async def test_the_old_plans_setpoint_does_not_take_a_new_quarter_hours_slot(rig):
+    inverter = INVERTERS["goodwe"]
+    await rig.start("goodwe", inverter.inputs, inverter.controls)
+    rig.freezer.move_to("2026-06-01 10:15:00+00:00")
+    assert await rig.command("discharge", -4000) + await rig.command(*CHARGE) == []
+    assert await rig.wait(1) == inverter.writes[0]
 
 
 async def test_commissioning_does_not_wait_for_the_budget(rig, name):

@@ -33,7 +33,10 @@ def marginal_price(at: Instant) -> float:
         best_power(at.site, now, terms, cost_to_go, at.stored_kwh, at.hours, 0.0).cost
         for now in (at.now, replace(at.now, load_kw=at.now.load_kw + _PROBE_KW))
     )
-    return float(with_more - without) / (_PROBE_KW * at.hours)
+    price = float(with_more - without) / (_PROBE_KW * at.hours)
+    # What the plan puts on a grid limit or a goal steers it, but is on no bill.
+    tariff = (0.0, at.now.buy.item(), at.now.sell.item())
+    return min(max(price, min(tariff)), max(tariff) + terms.peak_price.item())
 
 
 def cheapest_window(

@@ -121,13 +121,16 @@ class Controller:
             return None
         problem = self.plan.problem
         left_s = float(problem.edges_s[step + 1]) - now_s
+        shortest_s = hold_s or SHORTEST_HOLD_S
         quarter = self.quarter
         open_now = quarter is not None and quarter.start_s == quarter_start(now_s)
         return Instant(
             site=self.site,
             plan=self.plan,
             step=step,
-            hours=max(left_s, hold_s or SHORTEST_HOLD_S) / HOUR_S,
+            now_s=now_s,
+            hours=max(left_s, shortest_s) / HOUR_S,
+            shortest_h=shortest_s / HOUR_S,
             now=live.conditions(problem.conditions.buy[step], problem.conditions.sell[step]),
             stored_kwh=self.site.battery.stored_kwh(live.soc),
             counted=quarter.grid if quarter and open_now else GridEnergy(),
@@ -146,15 +149,7 @@ class Controller:
             return self.release()
         last, force = self._decision, self.site.force_at(now_s)
         step_end_s = float(at.plan.problem.edges_s[at.step + 1])
-        exempt = bool(
-            step_end_s != last.step_end_s
-            or force != last.force
-            or (
-                last.plan
-                and last.plan is not at.plan
-                and last.plan.problem.site != at.plan.problem.site
-            )
-        )
+        exempt = step_end_s != last.step_end_s or force != last.force or _renews(at.plan, last.plan)
         waiting = 0 <= now_s - last.changed_s < self.site.dispatch.min_interval_s
         if waiting and not exempt and not self._breaks_limit(at):
             return self.setpoint
@@ -230,3 +225,11 @@ class Controller:
             self.ledger,
             self.totals,
         )
+
+
+def _renews(plan: Plan, old: Plan | None) -> bool:
+    """Return whether a plan is the first of its quarter hour, or the first for new settings."""
+    if old is None or plan is old:
+        return False
+    new_quarter = plan.problem.edges_s[1] != old.problem.edges_s[1]
+    return bool(new_quarter or plan.problem.site != old.problem.site)

@@ -15,10 +15,11 @@ from .physics import (
     forced_power_kw,
     limit_power,
     operate,
+    power_for_rate,
 )
 from .problem import Terms
 from .reactive import Instant, choose_kvar, headroom_kvar
-from .series import Floats
+from .series import HOUR_S, Floats
 from .setpoint import Mode, Reason, Setpoint, plain_mode
 from .site import Force
 
@@ -33,17 +34,14 @@ def decide(at: Instant, force: Force | None, previous: Setpoint, new_step: bool)
     """Return the P that minimises this instant's cost plus the plan's cost to go, then Q."""
     site, now = at.site, at.now
     if force:
-        wanted_kw = limit_power(site, now, forced_power_kw(force), at.stored_kwh, at.hours)
+        # Flat out until the charge runs out, not spread over the step.
+        soon_h = min(at.hours, at.shortest_h)
+        wanted_kw = limit_power(site, now, forced_power_kw(force), at.stored_kwh, soon_h)
     else:
-        wanted_kw = best_power(
-            site,
-            now,
-            live_terms(at),
-            at.plan.cost_to_go[at.step],
-            at.stored_kwh,
-            at.hours,
-            _preferred_kw(at, previous, new_step),
-        ).battery_kw
+        terms, cost_to_go = live_terms(at), at.plan.cost_to_go[at.step]
+        prefer_kw = _preferred_kw(at, previous, new_step)
+        best = best_power(site, now, terms, cost_to_go, at.stored_kwh, at.hours, prefer_kw)
+        wanted_kw = max(best.battery_kw, _goal_kw(at))
     battery_kw = np.array([_steady_kw(at, float(wanted_kw), previous)])
     total_kvar = _steady_kvar(at, battery_kw, previous, new_step)
     return describe(at, operate(site, now, battery_kw, np.array([total_kvar])), force, previous)
@@ -53,7 +51,7 @@ def describe(at: Instant, run: Operation, force: Force | None, previous: Setpoin
     """Return one step's flows as a setpoint, with its mode and reason."""
     battery_kw = run.battery_kw.item()
     return Setpoint(
-        mode=_mode(at, battery_kw, force, previous),
+        mode=_mode(at, run, force, previous),
         battery_kw=battery_kw,
         battery_kvar=run.battery_kvar.item(),
         solar_kvar=run.solar_kvar.item(),
@@ -71,6 +69,18 @@ def live_terms(at: Instant) -> Terms:
         return terms
     spare_kwh = cap_kw * at.counted.hours - at.counted.kwh
     return replace(terms, peak_cap_kw=terms.peak_cap_kw + spare_kwh / at.hours)
+
+
+def _goal_kw(at: Instant) -> float:
+    """Return the least power that meets a goal within this step; the plan sees only its ends."""
+    battery, least_kw = at.site.battery, -math.inf
+    for goal in at.site.goal:
+        if at.now_s < goal.time_s < at.plan.problem.edges_s[at.step + 1]:
+            hours = max((goal.time_s - at.now_s) / HOUR_S, at.shortest_h)
+            rate_kw = np.array([(battery.stored_kwh(goal.soc) - at.stored_kwh) / hours])
+            needed_kw = power_for_rate(battery, rate_kw).item()
+            least_kw = max(least_kw, limit_power(at.site, at.now, needed_kw, at.stored_kwh, hours))
+    return least_kw
 
 
 def _preferred_kw(at: Instant, previous: Setpoint, new_step: bool) -> float:
@@ -118,15 +128,16 @@ def _pv_limit_kw(at: Instant, battery_kw: float, previous: Setpoint) -> float | 
     return limit_kw
 
 
-def _mode(at: Instant, battery_kw: float, force: Force | None, previous: Setpoint) -> Mode:
+def _mode(at: Instant, run: Operation, force: Force | None, previous: Setpoint) -> Mode:
     """Name the setpoint. Where two modes would do the same, the previous one stays."""
+    battery_kw = run.battery_kw.item()
     plain, battery = plain_mode(battery_kw), at.site.battery
     if force or not battery.capacity_kwh:
         return plain
     if previous.mode is plain and battery_kw == previous.battery_kw:
         return plain
     # An inverter's own loop knows its ratings and when it is full, but none of our other limits.
-    surplus_kw = (at.now.pv_kw - at.now.load_kw).item()
+    surplus_kw = (at.now.pv_kw - run.curtailed_kw - at.now.load_kw).item()
     full = at.stored_kwh * battery.soc_per_kwh >= FULL_SOC
     own_kw = min(max(surplus_kw, -battery.max_discharge_kw), 0 if full else battery.max_charge_kw)
     at_limit = at.stored_kwh <= battery.floor_kwh and own_kw <= 0

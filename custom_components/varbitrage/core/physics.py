@@ -125,7 +125,9 @@ def curtailment_floor_kw(site: Site, now: Conditions) -> Floats:
     """
     if not site.solar.curtailment:
         return np.full_like(now.sell, -np.inf)
-    when_negative = np.where(now.buy < 0, site.grid.import_limit_kw, 0.0)
+    # Without grid charging, curtailing into import would leave the battery charging from the grid.
+    paid_import_kw = site.grid.import_limit_kw if site.battery.grid_charging else 0.0
+    when_negative = np.where(now.buy < 0, paid_import_kw, 0.0)
     return np.where(now.sell < 0, when_negative, -site.grid.export_limit_kw)
 
 

@@ -36,8 +36,11 @@ class Sample:
     excluded_kw: float = 0.0
     pv_held_back: bool = False
     pv_forecast_kw: float = math.nan
+    # With a grid meter and a failed PV sensor, only the difference of load and PV is real.
+    load_guessed: bool = False
 
 
+_FLAGS = ("pv_held_back", "load_guessed")
 _COLUMN = {spec.name: column for column, spec in enumerate(fields(Sample))}
 
 
@@ -92,20 +95,21 @@ class Quarter:
             )
 
     def mean(self) -> Sample:
-        """Return the time-weighted means. PV counts as held back if it was for over a tenth."""
+        """Return the time-weighted means. A flag is set if it was for over a tenth of the time."""
         seconds = np.sum(self.seconds, axis=0)
         means = np.sum(self.sums, axis=0) / np.where(seconds >= MIN_COVER_S, seconds, np.nan)
         values = dict(zip(_COLUMN, means.tolist(), strict=True))
-        return Sample(**values | {"pv_held_back": values["pv_held_back"] > 0.1})
+        return Sample(**values | {flag: values[flag] > 0.1 for flag in _FLAGS})
 
     def channels(self) -> dict[Channel, float]:
         """Return the quarter hour as a row of history."""
         mean = self.mean()
+        load_kw, pv_kw = (math.nan, math.nan) if mean.load_guessed else (mean.load_kw, mean.pv_kw)
         return {
-            Channel.LOAD_KW: mean.load_kw - mean.excluded_kw,
+            Channel.LOAD_KW: load_kw - mean.excluded_kw,
             Channel.LOAD_KVAR: mean.load_kvar,
-            Channel.PV_KW: math.nan if mean.pv_held_back else mean.pv_kw,
-            Channel.PV_PRODUCED_KW: mean.pv_kw,
+            Channel.PV_KW: math.nan if mean.pv_held_back else pv_kw,
+            Channel.PV_PRODUCED_KW: pv_kw,
             Channel.PV_FORECAST_KW: mean.pv_forecast_kw,
             Channel.EXCLUDED_KW: mean.excluded_kw,
             Channel.BUY: mean.buy,

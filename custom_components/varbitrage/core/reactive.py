@@ -23,12 +23,14 @@ CATCH_UP_KVAR = 0.3
 
 @dataclass(frozen=True)
 class Instant:
-    """One dispatch decision's view: `hours` of the plan's `step` are left."""
+    """One dispatch decision's view: `hours` of the `step` are left, at least `shortest_h`."""
 
     site: Site
     plan: Plan
     step: int
+    now_s: float
     hours: float
+    shortest_h: float
     now: Conditions
     stored_kwh: float
     counted: GridEnergy

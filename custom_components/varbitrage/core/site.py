@@ -199,7 +199,7 @@ class Tracking:
 
     deadband_w: float = _number(25.0, 0, 1e5)
     min_interval_s: float = _number(10.0, 0, 900)
-    response_s: float = _number(45.0, 1, 600)
+    response_s: float = _number(45.0, 1, 960)
 
 
 @dataclass(frozen=True)

@@ -66,7 +66,9 @@
   {% set fresh = resync or changed > last or cause == 'controller' and changed == last %}
   {% set settled = time - last >= 50 %}
   {% set stale = want.renew_s and time - last >= want.renew_s - 5 %}
-  {% set allowed = not want.window_s or time // want.window_s != last // want.window_s
+  {# A quarter hour's first seconds still show the old plan, which must not take the slot. #}
+  {% set allowed = not want.window_s
+                   or time // want.window_s != last // want.window_s and time % 900 >= 20
                    or 'manual' in [was, states(given.status)] %}
   {# Control goes back when it ends, and again only if a crash or an outage may have hidden that. #}
   {% set active = ['charge', 'discharge', 'hold', 'follow_load'] %}

@@ -13,7 +13,7 @@ from ..readings import Reading
 from ..series import HOUR_S
 from ..setpoint import SAFE, Live, Mode, Setpoint
 from ..site import Site
-from .axis import Axis
+from .axis import ActiveAxis, ReactiveAxis
 from .charge import Charge
 from .following import Following
 from .pv import Pv
@@ -22,33 +22,38 @@ from .pv import Pv
 BRIDGE_S = 120.0
 # Energy that only the SoC reveals is booked over about this long.
 _BOOKING_S = 600.0
-_UNANSWERED_SOC = 15.0
+# This much of it shows that an inverter which follows the load by itself has moved on.
+_REVEALING_SOC = 1.5
+_BALANCED_KW = 0.15
 _TAPER_SOC = 5.0
 
 
 @dataclass(frozen=True)
 class Reported:
-    """When the power meter and the reactive meter last reported."""
+    """When each kind of sensor last reported."""
 
-    power_s: float
-    reactive_s: float
+    power_s: float = math.nan
+    reactive_s: float = math.nan
+    soc_s: float = math.nan
+    battery_s: float = math.nan
+    battery_reactive_s: float = math.nan
 
 
 class Observer:
     """Follows one home. Readings and setpoints are given to it in the order that they happen."""
 
     def __init__(self, has_pv: bool = False, signed_reactive: bool = True) -> None:
-        self.active = Axis(visible_step=0.3)
-        self.reactive = Axis(visible_step=0.06, cautious=True, signed=signed_reactive)
+        self.active = ActiveAxis()
+        self.reactive = ReactiveAxis(signed_reactive)
         self.charge = Charge()
         self.reading: Reading | None = None
         self._has_pv = has_pv
-        self._signed_reactive = signed_reactive
         self._active_following = Following(tolerance=0.2)
         self._reactive_following = Following(tolerance=0.04)
         self._setpoint = SAFE
         self._pv = Pv()
-        self._reported = Reported(math.nan, math.nan)
+        self._reported = Reported()
+        self._unbooked_kwh = self._revealed_kwh = self._revealed_s = 0.0
         self._last: Reading | None = None
         self._last_s = self._soc_s = -math.inf
 
@@ -73,13 +78,13 @@ class Observer:
         if reading is None:
             return
         self._last, self._last_s = reading, now_s
-        if reading.soc is not None and self.charge.read(site.battery, now_s, reading.soc):
+        soc, sensed_kvar = reading.soc, reading.battery_kvar
+        if soc is not None and self.charge.read(site.battery, now_s, soc, reported.soc_s):
             self._soc_s = now_s
-        sensed_kvar = reading.battery_kvar
-        self.active.sense(now_s, reading.battery_kw)
-        self.reactive.sense(
-            now_s, None if sensed_kvar is None else sensed_kvar + self._setpoint.solar_kvar
-        )
+        if sensed_kvar is not None:
+            sensed_kvar += self._setpoint.solar_kvar
+        self.active.sense(now_s, reading.battery_kw, reported.battery_s)
+        self.reactive.sense(now_s, sensed_kvar, reported.battery_reactive_s)
         pv_kw = expected_pv_kw if reading.pv_kw is None else reading.pv_kw
         self._read_power(site, now_s, reading, reported.power_s, pv_kw)
         if reading.reactive_kvar is None or not reading.reactive_at_grid:
@@ -117,12 +122,12 @@ class Observer:
             return None
         obeyed = self.reactive.gain == 1 and self._reactive_following.spell_s < BRIDGE_S
         return Live(
-            load_kw=net_kw + self._pv.produced_kw,
+            load_kw=self._plausible_load_kw(net_kw + self._pv.produced_kw),
             load_kvar=math.nan if self.reactive.load is None else self.reactive.load,
             pv_kw=self._pv.offered_kw,
             soc=soc,
             excluded_kw=last.excluded_kw or 0.0,
-            catch_up=obeyed and self._signed_reactive and self._setpoint.mode is not Mode.OFF,
+            catch_up=obeyed and self.reactive.signed and self._setpoint.mode is not Mode.OFF,
         )
 
     def grid(self) -> tuple[float, float] | None:
@@ -144,12 +149,14 @@ class Observer:
         self._watch_inverter(site, duration_s)
         reading = self.reading
         grid_kw, grid_kvar = self.grid() or (math.nan, math.nan)
-        pv_known = reading is not None and (reading.pv_kw is not None or not self._has_pv)
-        pv_kw = self._pv.produced_kw if pv_known else math.nan
+        pv_kw = self._pv.produced_kw
+        guessed = reading is None or (reading.pv_kw is None and self._has_pv)
         if reading is None or reading.at_grid:
-            load_kw = grid_kw - battery_kw + pv_kw
+            # A guess at the PV only splits the grid's power, which is still known and billed.
+            load_kw = self._plausible_load_kw(grid_kw - battery_kw + pv_kw)
+            battery_kw = grid_kw + pv_kw - load_kw
         else:
-            load_kw = reading.power_kw
+            load_kw, pv_kw = reading.power_kw, math.nan if guessed else pv_kw
         soc = self.charge.soc(site.battery)
         believed = reading is not None and reading.soc is not None and self.charge.doubted is None
         solar_kvar = self.reactive.gain * self._setpoint.solar_kvar
@@ -157,7 +164,7 @@ class Observer:
             load_kw=load_kw,
             load_kvar=grid_kvar - self.reactive.output,
             pv_kw=pv_kw,
-            battery_kw=battery_kw if reading else math.nan,
+            battery_kw=battery_kw,
             battery_kvar=self.reactive.output - solar_kvar,
             solar_kvar=solar_kvar,
             soc=soc if soc is not None and believed else math.nan,
@@ -166,30 +173,58 @@ class Observer:
             excluded_kw=(reading and reading.excluded_kw) or 0.0,
             pv_held_back=self._pv.held_back,
             pv_forecast_kw=pv_forecast_kw,
+            load_guessed=bool(reading and reading.at_grid and guessed),
         )
 
     def ignores_active(self, site: Site) -> bool:
         """Return whether the battery has long failed to follow its P setpoint."""
         if self.active.sensed is not None:
             return self._active_following.failing
-        return abs(self.charge.unanswered_kwh) * site.battery.soc_per_kwh > _UNANSWERED_SOC
+        return self.charge.unanswered(site.battery)
 
     def ignores_reactive(self) -> bool:
         """Return whether the inverters have long failed to follow their Q setpoints."""
         return self._reactive_following.failing
 
+    @property
+    def _unseen(self) -> bool:
+        """Whether the inverter may be holding the grid meter at zero, with no sensor on it."""
+        return (
+            self._setpoint.mode is Mode.FOLLOW_LOAD
+            and self.active.sensed is None
+            and bool(self._last and self._last.at_grid and abs(self._last.power_kw) < _BALANCED_KW)
+        )
+
+    def _plausible_load_kw(self, load_kw: float) -> float:
+        """Return the load; where it rests on a guess and all the PV is metered, none below zero."""
+        return max(load_kw, 0.0) if self._unseen and self._has_pv else load_kw
+
     def _count_charge(self, site: Site, duration_s: float) -> float:
         """Advance the SoC estimate. Return the battery power that only the SoC has revealed."""
-        powers_kw = np.array([self.active.output, self._asked_kw(site)])
+        axis, charge = self.active, self.charge
+        sensed = axis.sensed is not None
+        powers_kw = np.array([axis.output, 0.0 if sensed or self._unseen else self._asked_kw(site)])
         gained_kwh, asked_kwh = stored_rate_kw(site.battery, powers_kw) * (duration_s / HOUR_S)
-        charge = self.charge
-        if self.reading and self.reading.soc is not None:
-            charge.count(site.battery, float(gained_kwh), float(asked_kwh))
-        if self.active.sensed is not None:
-            charge.unexplained_kwh = charge.unanswered_kwh = 0.0
-        booked_kwh = charge.unexplained_kwh * min(duration_s / _BOOKING_S, 1.0)
-        charge.unexplained_kwh -= booked_kwh
+        charge.count(duration_s, float(gained_kwh), float(asked_kwh))
+        axis.gain = 0 if charge.unanswered(site.battery) and not self._unseen else 1
+        unexplained_kwh = charge.take_unexplained_kwh() * (not sensed)
+        self._reveal_load(site, duration_s, unexplained_kwh)
+        self._unbooked_kwh += unexplained_kwh
+        booked_kwh = self._unbooked_kwh * min(duration_s / _BOOKING_S, 1.0)
+        self._unbooked_kwh -= booked_kwh
         return booked_kwh * HOUR_S / duration_s
+
+    def _reveal_load(self, site: Site, duration_s: float, unexplained_kwh: float) -> None:
+        """Move the load by what the SoC shows, where the meter shows nothing."""
+        self._revealed_kwh += unexplained_kwh
+        self._revealed_s = min(self._revealed_s + duration_s, _BOOKING_S)
+        if self._unseen and self.active.load is not None:
+            if abs(self._revealed_kwh) * site.battery.soc_per_kwh < _REVEALING_SOC:
+                return
+            missed_kw = self._revealed_kwh * HOUR_S / self._revealed_s
+            until_s = self._last_s + duration_s + site.dispatch.min_interval_s + 1
+            self.active.assume(self.active.load - missed_kw, until_s)
+        self._revealed_kwh = self._revealed_s = 0.0
 
     def _asked_kw(self, site: Site) -> float:
         """Return the P setpoint, or 0 near full or empty, where batteries taper on their own."""

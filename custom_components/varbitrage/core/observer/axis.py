@@ -8,37 +8,15 @@ in the range. A new load is thus seen at once, while the echo of a setpoint is n
 
 from __future__ import annotations
 
-from collections import deque
 from dataclasses import dataclass
+import math
 
-# Longer than any response time that can be set, plus the age of a reading.
-_MEMORY_S = 900.0
+from .recent import MEMORY_S, Recent
+
+# The share of a step that the meter must show to count as an answer.
+_ANSWER = 0.4
 # Trials in a row that it takes to believe each response: a chance load can fake one.
 _PROOF = {1: 1, 0: 2, -1: 2}
-
-
-class Recent:
-    """The values that a stepwise signal has had lately."""
-
-    def __init__(self) -> None:
-        self._changes: deque[tuple[float, float]] = deque()
-
-    def add(self, now_s: float, value: float) -> None:
-        """Note the signal's value."""
-        changes = self._changes
-        if not changes or changes[-1][1] != value:
-            changes.append((now_s, value))
-        while len(changes) > 1 and changes[1][0] < now_s - _MEMORY_S:
-            changes.popleft()
-
-    def since(self, time_s: float) -> list[float]:
-        """Return every value held since then, the latest first."""
-        values = []
-        for changed_s, value in reversed(self._changes):
-            values.append(value)
-            if changed_s <= time_s:
-                break
-        return values
 
 
 @dataclass(frozen=True)
@@ -52,25 +30,19 @@ class _Trial:
 
 
 class Axis:
-    """`gain` is how the meter has been answering setpoints: 1 with, 0 not at all, -1 against.
+    """`gain` is how the inverter has been answering setpoints: 1 with, 0 not at all, -1 against."""
 
-    A `cautious` axis awaits the effect of one step before it takes another the same way.
-    """
-
-    def __init__(self, visible_step: float, cautious: bool = False, signed: bool = True) -> None:
+    def __init__(self, visible_step: float) -> None:
         self.gain = 1
         self.setpoint = 0.0
         self.sensed: float | None = None
         self.load: float | None = None
         self._visible_step = visible_step
-        self._cautious = cautious
-        self._signed = signed
-        self._setpoints = Recent()
-        self._setpoints.add(0.0, 0.0)
+        self._setpoints = Recent(always=0.0)
         self._readings = Recent()
+        self._sensed_s = math.inf
         self._meter: float | None = None
         self._trial: _Trial | None = None
-        self._verdicts = (1, 0)
         self._blind_until_s = 0.0
 
     @property
@@ -78,55 +50,111 @@ class Axis:
         """The best single guess at the inverter's output."""
         return self.gain * self.setpoint if self.sensed is None else self.sensed
 
-    def command(self, now_s: float, setpoint: float, response_s: float) -> None:
-        """Note a published setpoint."""
-        if self._trial is None and self._meter is not None and now_s >= self._blind_until_s:
-            recent = self._setpoints.since(now_s - response_s)
-            if setpoint >= max(recent) + self._visible_step:
-                self._trial = _Trial(now_s, self._meter, max(recent), 1)
-            elif setpoint <= min(recent) - self._visible_step:
-                self._trial = _Trial(now_s, self._meter, min(recent), -1)
-        self.setpoint = setpoint
-        self._setpoints.add(now_s, setpoint)
-
-    def sense(self, now_s: float, output: float | None) -> None:
+    def sense(self, now_s: float, output: float | None, reported_s: float) -> None:
         """Note the inverter's own sensor, where there is one."""
-        self.sensed = output
+        self.sensed, self._sensed_s = output, reported_s
         if output is not None:
             self._readings.add(now_s, output)
 
+    def assume(self, load: float, until_s: float) -> None:
+        """Take the load from other evidence, and disregard the meter for a while."""
+        self.load, self._blind_until_s = load, until_s
+
+    def _step(self, now_s: float, setpoint: float, response_s: float) -> _Trial | None:
+        """Note a published setpoint. Return a trial if it lies visibly beyond the recent ones."""
+        if setpoint == self.setpoint:
+            return None
+        recent = self._setpoints.since(now_s - response_s)
+        self.setpoint = setpoint
+        self._setpoints.add(now_s, setpoint)
+        before = min(max(setpoint, min(recent)), max(recent))
+        if self._meter is None or abs(setpoint - before) < self._visible_step:
+            return None
+        return _Trial(now_s, self._meter, before, 1 if setpoint > before else -1)
+
+    def _estimate(
+        self, meter: float, since_s: float, other: tuple[float, float] = (0.0, 0.0)
+    ) -> float:
+        """Return the load nearest to the last that the outputs since then allow."""
+        # A sensor that is polled seldom may not have seen the latest setpoints.
+        setpoints = self._setpoints.since(
+            since_s if self.sensed is None else min(since_s, self._sensed_s)
+        )
+        outputs = setpoints if len(setpoints) > 1 else []
+        if self.sensed is None:
+            outputs = outputs + [self.gain * setpoint for setpoint in setpoints]
+        else:
+            outputs = outputs + self._readings.since(since_s)
+        guess = meter - self.output if self.load is None else self.load
+        return min(max(guess, meter - max(outputs) - other[1]), meter - min(outputs) - other[0])
+
+
+class ActiveAxis(Axis):
+    """P. A write budget can delay a setpoint by minutes, so the old ones count until it shows."""
+
+    def __init__(self) -> None:
+        super().__init__(visible_step=0.1)
+        self._unanswered_s = math.inf
+
+    def command(self, now_s: float, setpoint: float, response_s: float) -> None:
+        """Note a published setpoint."""
+        if trial := self._step(now_s, setpoint, response_s):
+            self._trial, self._unanswered_s = trial, min(self._unanswered_s, now_s)
+
     def measure(
-        self, time_s: float, meter: float, response_s: float, other: tuple[float, float] = (0, 0)
+        self, time_s: float, meter: float, response_s: float, other: tuple[float, float]
     ) -> None:
         """Update the load from a new reading. `other` is the range of anything else in it."""
         self._meter = meter
+        if trial := self._trial:
+            step = (self.setpoint - trial.before) * trial.direction
+            answered = (meter - trial.meter) * trial.direction > _ANSWER * step
+            known = self.sensed is not None or self.gain != 1
+            if answered or known or step <= 0 or time_s - trial.start_s > MEMORY_S:
+                self._trial, self._unanswered_s = None, math.inf
+        if time_s >= self._blind_until_s:
+            self.load = self._estimate(meter, min(time_s - response_s, self._unanswered_s), other)
+
+
+class ReactiveAxis(Axis):
+    """Q. Many inverters ignore it or take the other sign, so each step awaits the last's effect."""
+
+    def __init__(self, signed: bool) -> None:
+        super().__init__(visible_step=0.06)
+        self.signed = signed
+        self._verdicts = (1, 0)
+
+    def command(self, now_s: float, setpoint: float, response_s: float) -> None:
+        """Note a published setpoint."""
+        trial = self._step(now_s, setpoint, response_s)
+        if self._trial is None and now_s >= self._blind_until_s:
+            self._trial = trial
+
+    def measure(self, time_s: float, meter: float, response_s: float) -> None:
+        """Update the load from a new reading."""
+        self._meter = meter
         if self._trial and time_s >= self._trial.start_s + response_s:
             self._judge(self._trial, time_s, meter, response_s)
-        doubting = self._trial and self.gain != 1 and self.sensed is None
-        if doubting or time_s < self._blind_until_s:
+        if time_s < self._blind_until_s:
             return
-        setpoints = self._setpoints.since(time_s - response_s)
-        moving = setpoints if len(setpoints) > 1 else []
-        if self.sensed is None:
-            outputs = [self.gain * setpoint for setpoint in setpoints] + moving
-        else:
-            outputs = self._readings.since(time_s - response_s) + moving
-        guess = meter - self.output if self.load is None else self.load
-        low, high = meter - max(outputs) - other[1], meter - min(outputs) - other[0]
-        load = min(max(guess, low), high)
-        further = self._trial and (guess - load) * self._trial.direction > 0
-        self.load = guess if further and self._cautious else load
+        load = self._estimate(meter, time_s - response_s)
+        if self._trial and self.load is not None:
+            further = (self.load - load) * self._trial.direction > 0
+            if further or (self.gain != 1 and self.sensed is None):
+                return
+        self.load = load
 
     def _judge(self, trial: _Trial, time_s: float, meter: float, response_s: float) -> None:
         self._trial = None
-        steps = [(x - trial.before) * trial.direction for x in self._setpoints.since(trial.start_s)]
-        if min(steps) < self._visible_step:
+        held = self._setpoints.since(trial.start_s)[:-1] or [self.setpoint]
+        step = min((setpoint - trial.before) * trial.direction for setpoint in held)
+        if step < self._visible_step:
             return
-        answer = (meter - trial.meter) * trial.direction / min(steps)
-        verdict = 1 if answer > 0.4 else -1 if answer < -0.6 else 0
-        if not self._signed and verdict != 1 and self.gain == 1:
+        answer = (meter - trial.meter) * trial.direction / step
+        verdict = 1 if answer > _ANSWER else -1 if answer < _ANSWER - 1 else 0
+        if not self.signed and verdict != 1 and self.gain == 1:
             # A meter with no sign reads an overshoot as more load. Stop, and look afresh.
-            self.load, self._blind_until_s = 0.0, time_s + 2 * response_s
+            self.assume(0.0, time_s + 2 * response_s)
             if verdict:
                 return
         last, count = self._verdicts

@@ -24,7 +24,7 @@ class Following:
         if abs(output - setpoint) > max(self.tolerance, 0.7 * abs(setpoint)):
             self.spell_s += duration_s
             self._astray_s = min(self._astray_s + duration_s, PATIENCE_S)
-        elif abs(setpoint) > 2 * self.tolerance:
+        elif abs(setpoint) > self.tolerance / 4 and abs(output - setpoint) < 0.7 * abs(setpoint):
             self.spell_s = 0.0
             self._astray_s = max(self._astray_s - _PARDON * duration_s, 0.0)
         self.failing = self._astray_s >= (PATIENCE_S / 2 if self.failing else PATIENCE_S)

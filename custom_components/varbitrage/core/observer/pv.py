@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from ..site import Site
-from .axis import Recent
+from .recent import Recent
 
 # PV this near its limit is being held back. Dispatch is told of a little more, to find the rest.
 _NEAR_LIMIT_KW = 0.1
@@ -21,8 +21,7 @@ class Pv:
         self.held_back = False
         self.outputs = Recent()
         self._limit_kw = math.inf
-        self._limits = Recent()
-        self._limits.add(0.0, math.inf)
+        self._limits = Recent(always=math.inf)
 
     def command(self, now_s: float, limit_kw: float | None) -> None:
         """Note the published limit."""
