@@ -51,6 +51,11 @@ class Observation:
         load_var = self.grid_var - self.inverter_var
         return max(_power_factor(w, load_var) for w in (self.grid_w, self.grid_w - self.inverter_w))
 
+    @property
+    def pf_change(self) -> str:
+        """Both power factors, in words."""
+        return f"{self.meter_pf:.3f}, against {self.unaided_pf:.3f} uncorrected"
+
     def problem(self, direction: int) -> str | None:
         """Return what is amiss, given that the battery should charge (1) or discharge (-1)."""
         if self.setpoint_w * direction < NON_TRIVIAL:
@@ -61,16 +66,15 @@ class Observation:
             return f"the inverter's P does not follow: {self}"
         if abs(self.inverter_var - self.setpoint_var) > TOLERANCE:
             return f"the inverter's Q does not follow: {self}"
-        # Discharging can bring the meter's P near zero, where no Q is small enough.
+        # Discharging can bring the meter's P near zero, with too little room left for Q.
         if direction > 0 and self.meter_pf < self.unaided_pf + PF_GAIN:
-            return f"the meter's power factor has not improved: {self}"
+            return f"the meter's power factor has not improved: {self.pf_change}"
         return None
 
     def __str__(self) -> str:
         return (
             f"P {self.inverter_w:.0f} W for a setpoint of {self.setpoint_w:.0f}, "
-            f"Q {self.inverter_var:.0f} var for {self.setpoint_var:.0f}, "
-            f"meter PF {self.meter_pf:.3f} instead of {self.unaided_pf:.3f}"
+            f"Q {self.inverter_var:.0f} var for {self.setpoint_var:.0f}"
         )
 
 
@@ -103,6 +107,8 @@ async def _expect(client: Client, price_event: str, direction: int) -> None:
         if good_polls < STEADY_POLLS:
             return found or f"the loop does not settle: {seen}"
         print(f"Price {price_event}: {seen}", flush=True)
+        if direction > 0:
+            print(f"Power factor at the meter: {seen.pf_change}", flush=True)
         return None
 
     await wait_until(problem, REACTION_TIMEOUT_S)

@@ -57,6 +57,7 @@ def demo_url(chromium, tmp_path_factory):
             yield found[0]
         finally:
             demo.terminate()
+            demo.communicate()
     assert demo.returncode == 0
     assert complaints((folder / "output.log").read_text()) == []
 
