@@ -10,11 +10,17 @@ import numpy as np
 
 from .physics import Conditions, Operation, stored_rate_kw
 from .series import HOUR_S, Bools, Clock, Floats
-from .site import Site
+from .site import Grid, Site
 from .tariff import Totals
 
 # A grid limit counts as held to within a watt.
 LIMIT_TOLERANCE_KW = 1e-3
+
+
+def beyond_limits_kw(grid: Grid, grid_kw: Floats) -> Floats:
+    """Return by how much the grid's power breaks its import or export limit."""
+    over_kw = np.maximum(grid_kw - grid.import_limit_kw, -grid_kw - grid.export_limit_kw)
+    return np.asarray(np.maximum(over_kw, 0.0))
 
 
 class PlanError(Exception):
@@ -115,6 +121,5 @@ class Plan:
     @property
     def over_limit(self) -> Bools:
         """The steps in which a grid limit cannot be held."""
-        grid, grid_kw = self.problem.site.grid, self.run.grid_kw
-        beyond_kw = np.maximum(grid_kw - grid.import_limit_kw, -grid_kw - grid.export_limit_kw)
+        beyond_kw = beyond_limits_kw(self.problem.site.grid, self.run.grid_kw)
         return np.asarray(beyond_kw > LIMIT_TOLERANCE_KW)

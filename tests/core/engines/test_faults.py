@@ -10,7 +10,8 @@ from custom_components.varbitrage.core.engines import solve
 from custom_components.varbitrage.core.engines.check import check_plan
 from custom_components.varbitrage.core.problem import InfeasibleError, PlanError, SolveTimeoutError
 
-from .cases import gain, make, on_engine, random_problem
+from .cases import gain, make, on_engine
+from .seeded import random_problem
 
 both_engines = pytest.mark.parametrize("engine", ["builtin", "cvxpy"])
 DEAR_CHEAP_DEAR = [0.5] * 4 + [0.1] * 4 + [0.5] * 4

@@ -125,6 +125,12 @@ def test_the_reserve_is_refilled_at_once_and_then_kept(plan_for):
     assert plan_for(problem).stored_kwh == near([2.25, 3.5, 4, 4, 5.25, 4])
 
 
+def test_a_reserve_at_the_ceiling_fills_the_battery_and_stops_it(plan_for):
+    battery = LOSSLESS | {"reserve_soc": 100, "max_soc": 60}
+    problem = make([0.5, -0.1, 0.9], soc=40, battery=battery, planner=NO_END_VALUE)
+    assert plan_for(problem).stored_kwh == near([5.25, 6, 6])
+
+
 def test_a_goal_is_met_at_the_cheapest_time_before_it(plan_for):
     buy, goal = [0.4] * 4 + [0.3] * 4 + [0.1] * 4, [{"time": at(8), "soc": 90}]
     problem = make(buy, sell=0, battery=LOSSLESS, goal=goal, planner=NO_END_VALUE)

@@ -2,7 +2,15 @@
 
 from .builtin import follow
 from .choice import Choice, best_power
-from .solver import solve
+from .solver import search_terms, solve
 from .terms import auto_end_value, base_terms
 
-__all__ = ["Choice", "auto_end_value", "base_terms", "best_power", "follow", "solve"]
+__all__ = [
+    "Choice",
+    "auto_end_value",
+    "base_terms",
+    "best_power",
+    "follow",
+    "search_terms",
+    "solve",
+]

@@ -18,11 +18,6 @@ class Deadline:
         """Return the seconds left, or raise SolveTimeoutError."""
         left_s = self._end_s - time.monotonic()
         if left_s <= 0:
-            raise self.error()
+            limit = f"planner.time_limit_s ({self._limit_s:g} s)"
+            raise SolveTimeoutError(f"no plan was found within {limit}")
         return left_s
-
-    def error(self) -> SolveTimeoutError:
-        """Return the error for running out of time."""
-        return SolveTimeoutError(
-            f"no plan was found within planner.time_limit_s ({self._limit_s:g} s)"
-        )

@@ -9,6 +9,7 @@ import numpy as np
 from ..series import Floats
 
 _MOST_TRIALS = 24
+_CLOSEST = 1e-7
 
 
 def narrow(cost_at: Callable[[float], float], costs: dict[float, float], tolerance: float) -> None:
@@ -18,6 +19,8 @@ def narrow(cost_at: Callable[[float], float], costs: dict[float, float], toleran
     """
     for _ in range(_MOST_TRIALS):
         x = np.array(sorted(costs))
+        # The chord between two points that nearly coincide is mere rounding.
+        x = x[np.diff(x, prepend=-np.inf) > _CLOSEST]
         y = np.array([costs[at] for at in x.tolist()])
         if len(x) < 3:
             return
@@ -34,5 +37,5 @@ def _lowest_possible(x: Floats, y: Floats) -> tuple[Floats, Floats]:
     before, after = np.append(-1e9, slopes[:-1]), np.append(slopes[1:], 1e9)
     before, after = np.minimum(before, slopes), np.maximum(after, slopes)
     share = (after - slopes) / np.maximum(after - before, 1e-12)
-    bounds = np.where(widths > 1e-6, y[:-1] + before * share * widths, np.inf)
+    bounds = np.where(widths > 100 * _CLOSEST, y[:-1] + before * share * widths, np.inf)
     return x[:-1] + np.clip(share, 0.05, 0.95) * widths, bounds

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..physics import Operation
-from ..problem import Problem
+from ..problem import Problem, beyond_limits_kw
 from ..series import Floats
 from ..tariff import Metered, Settlement, running_rate, settle
 from .terms import goal_price, is_penalised, limit_price, targets_kwh, usage_price
@@ -15,12 +15,11 @@ from .terms import goal_price, is_penalised, limit_price, targets_kwh, usage_pri
 
 def total_cost(problem: Problem, run: Operation) -> float:
     """Return the bill, plus missed goals and broken grid limits, less the final charge's worth."""
-    site, now, grid = problem.site, problem.conditions, problem.site.grid
-    over_kw = np.maximum(run.grid_kw - grid.import_limit_kw, -run.grid_kw - grid.export_limit_kw)
+    site, now = problem.site, problem.conditions
     rate = (
         running_rate(site, now, run.grid_kw, run.battery_kw, run.battery_kvar)
         + usage_price(site) * (run.converter_kw**2 + run.battery_kvar**2)
-        + limit_price(problem) * np.maximum(over_kw, 0.0)
+        + limit_price(problem) * beyond_limits_kw(site.grid, run.grid_kw)
     )
     bill = settlement(problem, run)
     charges = bill.peak_charge + (bill.reactive_charge if is_penalised(site) else 0.0)

@@ -237,12 +237,16 @@ class Programme:
 
     def _windows(self, Q_T: Expression, y: Expression) -> None:
         windows = Windows(self._problem)
-        member = windows.window == np.arange(windows.count)[:, None]
+        ends = np.bincount(windows.window).cumsum() - 1
+
+        def by_window(rate: Expression, counted: Bools) -> Expression:
+            running = cp.cumsum(times(self._h * counted, rate))[ends]
+            return cp.diff(cp.hstack([np.zeros(1), running]))
+
         for register in windows.registers:
-            hours = member * self._h * register.billed
-            counted = register.sign * self._now.load_kvar > 0
-            kvarh = register.past_kvarh + (hours * counted) @ Q_T
-            kwh, below = register.past_kwh + hours @ y, 0.0
+            counted = register.billed & (register.sign * self._now.load_kvar > 0)
+            kvarh = register.past_kvarh + by_window(Q_T, counted)
+            kwh, below = register.past_kwh + by_window(y, register.billed), 0.0
             for tier in register.tiers:
                 self.cost += (tier.price - below) * cp.sum(cp.pos(kvarh - tier.ratio * kwh))
                 below = tier.price

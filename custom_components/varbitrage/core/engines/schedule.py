@@ -17,7 +17,7 @@ from ..physics import (
 )
 from ..power_factor import excess_kvar
 from ..problem import CostToGo, Plan, Problem, Terms
-from ..series import QUARTER_S, Floats
+from ..series import QUARTER_S, Floats, Ints
 from ..site import BillingMethod
 from ..tariff import reactive_loss_price
 from .check import check_plan
@@ -74,34 +74,33 @@ def operation(problem: Problem, terms: Terms, battery_kw: Floats) -> Operation:
     if is_windowed(site):
         return operate(site, now, battery_kw, Windows(problem).allocate(battery_kw).total_kvar)
     total_kvar = StepCost(site, now, terms).total_kvar(battery_kw[:, None])[:, 0]
-    run = operate(site, now, battery_kw, total_kvar)
     by_step = is_penalised(site) and site.reactive_billing.method is BillingMethod.STEP
-    if (holds_limit(site) or by_step) and (
-        problem.edges_s[2:] - problem.edges_s[:-2] <= QUARTER_S
-    ).any():
-        return operate(site, now, battery_kw, total_kvar + _for_the_meter_kvar(problem, run))
-    return run
+    quarters = problem.edges_s[:-1] // QUARTER_S
+    if (holds_limit(site) or by_step) and (quarters[1:] == quarters[:-1]).any():
+        run = operate(site, now, battery_kw, total_kvar)
+        total_kvar += _for_the_meter_kvar(problem, run, np.unique(quarters, return_inverse=True)[1])
+    return operate(site, now, battery_kw, total_kvar)
 
 
-def _for_the_meter_kvar(problem: Problem, run: Operation) -> Floats:
+def _for_the_meter_kvar(problem: Problem, run: Operation, quarter: Ints) -> Floats:
     """Return the further Q that brings each quarter hour's mean within the limit.
 
     A meter averages shorter steps, so import and export cancel while their Q adds up.
     """
     site, now, hours = problem.site, problem.conditions, problem.hours
-    _, quarter = np.unique(problem.edges_s[:-1] // QUARTER_S, return_inverse=True)
-    kwh, kvarh = (np.bincount(quarter, flow * hours) for flow in (run.grid_kw, run.grid_kvar))
-    sign, price = np.sign(kvarh)[quarter], site.power_factor.penalty
-    battery_kvar = battery_headroom_kvar(site.battery, run.converter_kw) - np.abs(run.battery_kvar)
-    solar_kvar = solar_headroom_kvar(site, now) - np.abs(run.solar_kvar)
-    if not holds_limit(site):
-        battery_kvar *= price > reactive_loss_price(site, now) + 2 * usage_price(site) * np.abs(
-            run.battery_kvar
-        )
-        solar_kvar *= price > 0
-    spare_kvar = np.maximum(np.minimum(sign * run.grid_kvar, battery_kvar + solar_kvar), 0.0)
-    spare_kvarh = np.maximum(np.bincount(quarter, spare_kvar * hours), 1e-12)
-    share = np.minimum(excess_kvar(kwh, kvarh, site.power_factor.ratio) / spare_kvarh, 1.0)
+
+    def total(values: Floats) -> Floats:
+        return np.asarray(np.bincount(quarter, values * hours), dtype=np.float64)
+
+    price = np.inf if holds_limit(site) else site.power_factor.penalty
+    used_kvar = np.abs(run.battery_kvar)
+    pays = price > reactive_loss_price(site, now) + 2 * usage_price(site) * used_kvar
+    spare_kvar = pays * (battery_headroom_kvar(site.battery, run.converter_kw) - used_kvar)
+    spare_kvar += (price > 0) * (solar_headroom_kvar(site, now) - np.abs(run.solar_kvar))
+    sign = np.sign(total(run.grid_kvar))[quarter]
+    spare_kvar = np.maximum(np.minimum(sign * run.grid_kvar, spare_kvar), 0.0)
+    excess_kvarh = excess_kvar(total(run.grid_kw), total(run.grid_kvar), site.power_factor.ratio)
+    share = np.minimum(excess_kvarh / np.maximum(total(spare_kvar), 1e-12), 1.0)
     return np.asarray(-sign * share[quarter] * spare_kvar)
 
 

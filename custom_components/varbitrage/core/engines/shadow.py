@@ -17,7 +17,7 @@ from .objective import total_cost
 from .terms import cost_tolerance, paid_peak_kw
 from .windows import Windows
 
-_MOST_ROUNDS = 12
+_MOST_ROUNDS = 16
 
 
 def search_prices(problem: Problem, terms: Terms, deadline: Deadline) -> Solution:
@@ -29,7 +29,7 @@ def search_prices(problem: Problem, terms: Terms, deadline: Deadline) -> Solutio
     windows, tolerance = Windows(problem), cost_tolerance(problem)
     top = np.array([[register.top_price] for register in windows.registers])
     prices = windows.allocate(np.zeros_like(problem.hours)).prices
-    low, high = np.zeros_like(prices), top * np.ones_like(prices)
+    move, stride = np.zeros_like(prices), top
     rise_kw = _cap_rise_kw(problem, terms)
     battery_kw, least, bound = np.zeros_like(problem.hours), np.inf, -np.inf
     for attempt in range(_MOST_ROUNDS):
@@ -47,15 +47,13 @@ def search_prices(problem: Problem, terms: Terms, deadline: Deadline) -> Solutio
             battery_kw, least = found.battery_kw, cost
         if least - bound <= tolerance:
             break
-        low, high = (
-            np.where(implied > prices, prices, low),
-            np.where(implied < prices, prices, high),
-        )
-        prices = (
-            implied
-            if not attempt
-            else np.clip((low + high) / 2, np.minimum(prices, implied), np.maximum(prices, implied))
-        )
+        # Bisection with no fixed bracket, since each window's answer moves with the others'.
+        stride = np.where((implied - prices) * move < 0, np.abs(move) / 2, 0.75 * stride)
+        move = np.clip(implied - prices, -stride, stride)
+        move[np.abs(move) < 1e-6 * top] = 0.0
+        if not move.any():
+            break
+        prices = prices + move
     return replace(truest, battery_kw=battery_kw)
 
 

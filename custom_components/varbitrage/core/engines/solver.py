@@ -44,6 +44,15 @@ def solve(problem: Problem) -> Plan:
     return checked_plan(problem, found.terms, found.cost_to_go, found.battery_kw)
 
 
+def search_terms(problem: Problem) -> Terms:
+    """Return terms for planning by other means. It ignores the minimum power, which is slow."""
+    site = problem.site
+    if not (site.grid.peak_charge or is_windowed(site)):
+        return base_terms(problem)
+    site = replace(site, battery=replace(site.battery, min_power_kw=0.0))
+    return _search(replace(problem, site=site), Deadline(site.planner.time_limit_s)).terms
+
+
 def _check_problem(problem: Problem) -> None:
     if len(problem.edges_s) < 2 or not (problem.hours > 0).all():
         raise PlanError("a plan needs at least one step, and times that rise")

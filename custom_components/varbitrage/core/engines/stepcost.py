@@ -14,7 +14,7 @@ from ..physics import (
     power_bounds,
     solar_headroom_kvar,
 )
-from ..problem import Terms
+from ..problem import Terms, beyond_limits_kw
 from ..series import Floats
 from ..site import BillingMethod, Site
 from ..tariff import energy_rate, kvah_rate, reactive_loss_price, wear_rate
@@ -110,7 +110,7 @@ class StepCost:
             levels_kw.append(self._terms.peak_cap_kw)
         if self._reactive and self._ratio:
             left_kvar = self._load_kvar - self._solar_kvar
-            if site.battery.reactive_loss or self._usage or not site.battery.rating_kva:
+            if site.battery.reactive_loss or self._usage:
                 levels_kw.append(left_kvar * (_BOTH / self._ratio))
             if (most_kvar := site.battery.max_reactive_kvar) is not None:
                 levels_kw.append((left_kvar - most_kvar) * (_BOTH / self._ratio))
@@ -123,7 +123,7 @@ class StepCost:
         gap_kvar = self._load_kvar - self._solar_kvar - (ratio * _BOTH) * offset_kw
         middle_kw = gap_kvar * (ratio / scale * _BOTH)
         half_kw = np.sqrt(np.maximum(scale * battery.rating_kva**2 - gap_kvar**2, 0.0)) / scale
-        # With nothing to correct, the roots are those of the circle's other half.
+        # A root at which the cone asks for negative Q lies on the circle's other half.
         powers = [
             np.where(gap_kvar > ratio * _BOTH * root_kw, root_kw, np.inf)
             for root_kw in (middle_kw - half_kw, middle_kw + half_kw)
@@ -140,9 +140,7 @@ class StepCost:
         size_kw = np.abs(battery_kw)
         rate = energy_rate(now, grid_kw) + wear_rate(site, battery_kw) + terms.calm_price * size_kw
         if site.grid.max_import_kw is not None or site.grid.max_export_kw is not None:
-            over_kw = np.maximum(
-                grid_kw - site.grid.import_limit_kw, -grid_kw - site.grid.export_limit_kw
-            )
+            over_kw = beyond_limits_kw(site.grid, grid_kw)
             rate = rate + terms.limit_price * _beyond_rounding(over_kw)
         if site.grid.peak_charge:
             rate = rate + terms.peak_price * np.maximum(grid_kw - terms.peak_cap_kw, 0.0)
