@@ -9,8 +9,8 @@ from .series import Bools, Floats
 PF_TOLERANCE = 1e-4
 # PF is undefined near zero apparent power; such a step counts as PF 1.
 NEGLIGIBLE_KVA = 1e-3
-# A real meter beside a battery that follows the load never reads nearer zero than this.
-METER_NOISE_KVA = 0.03
+# Beside a battery that follows the load, a real meter and the deadband leave about this much.
+METER_NOISE_KVA = 0.05
 
 
 def power_factor(
