@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .physics import Conditions, Operation, stored_rate_kw
-from .series import HOUR_S, Bools, Clock, Floats
+from .series import HOUR_S, QUARTER_S, Bools, Clock, Floats, Ints
 from .site import Grid, Site
 from .tariff import Totals
 
@@ -54,6 +54,12 @@ class Problem:
     def hours(self) -> Floats:
         """The length of each step."""
         return np.asarray((self.edges_s[1:] - self.edges_s[:-1]) / HOUR_S)
+
+    @property
+    def quarters(self) -> Ints:
+        """The meter's quarter hour in which each step starts, numbered from 0."""
+        quarter = self.clock.local_s(self.edges_s[:-1]) // QUARTER_S
+        return np.asarray(np.append(0, quarter[1:] != quarter[:-1]).cumsum())
 
     def stored_path_kwh(self, battery_kw: Floats) -> Floats:
         """Return the stored energy at the end of each step."""

@@ -17,7 +17,7 @@ from ..physics import (
 )
 from ..power_factor import excess_kvar
 from ..problem import CostToGo, Plan, Problem, Terms
-from ..series import QUARTER_S, Floats, Ints
+from ..series import Floats
 from ..site import BillingMethod
 from ..tariff import reactive_loss_price
 from .check import check_plan
@@ -75,19 +75,18 @@ def operation(problem: Problem, terms: Terms, battery_kw: Floats) -> Operation:
         return operate(site, now, battery_kw, Windows(problem).allocate(battery_kw).total_kvar)
     total_kvar = StepCost(site, now, terms).total_kvar(battery_kw[:, None])[:, 0]
     by_step = is_penalised(site) and site.reactive_billing.method is BillingMethod.STEP
-    quarters = problem.edges_s[:-1] // QUARTER_S
-    if (holds_limit(site) or by_step) and (quarters[1:] == quarters[:-1]).any():
+    if (holds_limit(site) or by_step) and problem.quarters[-1] + 1 < len(battery_kw):
         run = operate(site, now, battery_kw, total_kvar)
-        total_kvar += _for_the_meter_kvar(problem, run, np.unique(quarters, return_inverse=True)[1])
+        total_kvar += _for_the_meter_kvar(problem, run)
     return operate(site, now, battery_kw, total_kvar)
 
 
-def _for_the_meter_kvar(problem: Problem, run: Operation, quarter: Ints) -> Floats:
+def _for_the_meter_kvar(problem: Problem, run: Operation) -> Floats:
     """Return the further Q that brings each quarter hour's mean within the limit.
 
     A meter averages shorter steps, so import and export cancel while their Q adds up.
     """
-    site, now, hours = problem.site, problem.conditions, problem.hours
+    site, now, hours, quarter = problem.site, problem.conditions, problem.hours, problem.quarters
 
     def total(values: Floats) -> Floats:
         return np.asarray(np.bincount(quarter, values * hours), dtype=np.float64)

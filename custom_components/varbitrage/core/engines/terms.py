@@ -6,7 +6,7 @@ import numpy as np
 
 from ..physics import Conditions, forced_power_kw, limit_power, stored_rate_kw
 from ..problem import Problem, Terms
-from ..series import QUARTER_S, Floats
+from ..series import Floats
 from ..site import Site, Strategy
 
 # Each of prices, goals and grid limits outweighs the one before by this factor.
@@ -108,7 +108,7 @@ def _peak_price(problem: Problem) -> Floats:
     hours = problem.hours
     if not problem.site.grid.peak_charge:
         return np.zeros_like(hours)
-    _, quarter = np.unique(problem.edges_s[:-1] // QUARTER_S, return_inverse=True)
+    quarter = problem.quarters
     metered_hours = np.maximum(np.bincount(quarter, hours)[quarter], _SHORTEST_PEAK_HOURS)
     return np.asarray(problem.site.grid.peak_charge / metered_hours)
 
