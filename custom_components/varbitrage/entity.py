@@ -32,6 +32,11 @@ class VarbitrageEntity(CoordinatorEntity[VarbitrageCoordinator]):
             entry_type=DeviceEntryType.SERVICE,
         )
 
+    @property
+    def suggested_object_id(self) -> str:
+        """The same in every language, so that the blueprints' defaults and the manual fit."""
+        return self.entity_description.key
+
     def shown(self) -> object:
         """Return what the entity shows, cheaply enough to compare on every meter update."""
         return self.state

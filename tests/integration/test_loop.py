@@ -224,3 +224,9 @@ async def test_the_papers_day_saves_money_and_corrects_the_power_factor(house, s
     assert violations <= 3
     assert saving > 0.2
     assert house.number("saving") == pytest.approx(saving, abs=0.002)
+
+
+async def test_names_are_translated_and_entity_ids_are_not(house):
+    house.hass.config.language = "de"
+    await house.set_up()
+    assert house.hass.states.get("sensor.varbitrage_mode").name == "Varbitrage Modus"
