@@ -195,10 +195,22 @@ def test_absent_columns_are_zero_and_selling_earns_the_buy_price(read):
         ((0, 15, 45), [15] * 3),
         ((0, 60, 120, 600, 660), [60] * 5),
         ((8, 15, 30, 45, 60), [7, 15, 15, 15, 15]),
+        ((8, 15, 30), [7, 15, 15]),
+        ((14.5, 15, 30), [0.5, 15, 15]),
         ((0, 60, 120, 180, 240, 255, 270, 285, 300, 315), [60] * 4 + [15] * 6),
         ((0, 5, 11, 15, 20, 25), [5, 6, 4, 5, 5, 5]),
     ],
-    ids=["alone", "gap", "early gap", "hourly", "short first", "finer later", "jitter"],
+    ids=[
+        "alone",
+        "gap",
+        "early gap",
+        "hourly",
+        "short first",
+        "short first of three",
+        "first of seconds",
+        "finer later",
+        "jitter",
+    ],
 )
 def test_row_lengths(read, minutes, lengths):
     home = read(after_minutes(*minutes))

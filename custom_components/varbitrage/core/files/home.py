@@ -174,7 +174,10 @@ def _row_ends(start_s: Floats, rows: Ints) -> Floats:
     if len(start_s) == 1:
         return start_s + QUARTER_S
     steps_s = np.diff(start_s)
-    usual_s = np.quantile(steps_s, 0.5, method="lower")
+    # A first row that only leads up to a round time says nothing about the usual length.
+    leads_up = len(steps_s) > 1 and steps_s[0] < steps_s[1] <= LONGEST_ROW_S
+    leads_up = leads_up and start_s[1] % steps_s[1] == 0
+    usual_s = np.quantile(steps_s[1:] if leads_up else steps_s, 0.5, method="lower")
     # The margins let a logger's timestamps jitter.
     if not 0.9 * SHORTEST_ROW_S <= usual_s <= 1.01 * LONGEST_ROW_S:
         row = int(rows[np.argmax(steps_s == usual_s) + 1])
