@@ -7,9 +7,10 @@ from textwrap import indent
 
 from homeassistant.components.automation.const import DOMAIN as AUTOMATION
 from homeassistant.components.automation.helpers import async_get_blueprints
-from homeassistant.const import SERVICE_RELOAD
+from homeassistant.const import SERVICE_RELOAD, STATE_UNAVAILABLE
 from homeassistant.core import HomeAssistant
 from homeassistant.exceptions import HomeAssistantError
+from homeassistant.setup import async_wait_component
 from homeassistant.util.file import write_utf8_file
 
 from .const import DOMAIN, LOGGER
@@ -24,18 +25,24 @@ async def async_install_blueprints(hass: HomeAssistant) -> None:
     try:
         # Home Assistant adds its own examples only while the folder does not exist.
         await blueprints.async_populate()
-        updated = await hass.async_add_executor_job(_install, blueprints.blueprint_folder / DOMAIN)
+        folder = blueprints.blueprint_folder / DOMAIN
+        added, updated = await hass.async_add_executor_job(_install, folder)
     except (OSError, HomeAssistantError) as err:
         LOGGER.warning("Could not install the blueprints: %s", err)
         return
-    if updated and hass.services.has_service(AUTOMATION, SERVICE_RELOAD):
+    if not (added or updated):
+        return
+    # Automations load at the same time, and may have read an old file or missed a deleted one.
+    await async_wait_component(hass, AUTOMATION)
+    broken = any(each.state == STATE_UNAVAILABLE for each in hass.states.async_all(AUTOMATION))
+    if (updated or broken) and hass.services.has_service(AUTOMATION, SERVICE_RELOAD):
         await hass.services.async_call(AUTOMATION, SERVICE_RELOAD)
 
 
-def _install(folder: Path) -> bool:
-    """Write the blueprints, and return whether one replaced an older version."""
+def _install(folder: Path) -> tuple[bool, bool]:
+    """Write the blueprints. Return whether one was added, and whether one was updated."""
     folder.mkdir(parents=True, exist_ok=True)
-    updated = False
+    added = updated = False
     for source in sorted(BUNDLED.glob("*.yaml")):
         target, text = folder / source.name, _stamped(_flattened(source))
         if target.exists():
@@ -43,8 +50,10 @@ def _install(folder: Path) -> bool:
             if installed == text or installed != _stamped(installed.partition("\n")[2]):
                 continue
             updated = True
+        else:
+            added = True
         write_utf8_file(str(target), text)
-    return updated
+    return added, updated
 
 
 def _flattened(source: Path) -> str:

@@ -1,7 +1,9 @@
 import shutil
+from unittest.mock import patch
 
 from homeassistant.components.automation.helpers import async_get_blueprints
 from homeassistant.components.blueprint import Blueprint
+from homeassistant.setup import async_setup_component
 from homeassistant.util.yaml import load_yaml
 import pytest
 from pytest_homeassistant_custom_component.common import async_mock_service
@@ -68,6 +70,19 @@ async def test_a_deleted_file_comes_back_without_a_reload(hass, folder):
     await hass.async_block_till_done()
     assert (folder / "goodwe.yaml").exists()
     assert not reloads
+
+
+async def test_an_automation_that_started_without_its_deleted_file_runs_again(hass, folder):
+    use = {"path": "varbitrage/signed_numbers.yaml", "input": {"power_number": "number.p"}}
+    config = {"automation": {"id": "1", "alias": "inverter", "use_blueprint": use}}
+    (folder / "signed_numbers.yaml").unlink()
+    assert await async_setup_component(hass, "automation", config)
+    assert hass.states.get("automation.inverter").state == "unavailable"
+    with patch("homeassistant.config.load_yaml_config_file", return_value=config):
+        await async_install_blueprints(hass)
+        await hass.async_block_till_done()
+    assert hass.states.get("automation.inverter").state == "on"
+    await hass.services.async_call("automation", "turn_off", {"entity_id": "all"}, True)
 
 
 async def test_a_file_in_the_folders_place_is_kept_and_setup_goes_on(hass, folder):
