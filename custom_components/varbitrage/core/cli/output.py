@@ -13,7 +13,7 @@ from ..files.home import Home
 from ..metrics import Metrics, measure
 from ..physics import idle
 from ..power_factor import power_factor
-from ..problem import LIMIT_TOLERANCE_KW
+from ..problem import LIMIT_TOLERANCE_KW, beyond_limits_kw
 from ..series import Bools, Floats
 from ..site import Site
 from ..tariff import Totals
@@ -33,8 +33,7 @@ class Schedule:
     @property
     def over_limit(self) -> Bools:
         """Where the import or the export limit is not held."""
-        grid, grid_kw = self.site.grid, self.run.operation.grid_kw
-        beyond_kw = np.maximum(grid_kw - grid.import_limit_kw, -grid_kw - grid.export_limit_kw)
+        beyond_kw = beyond_limits_kw(self.site.grid, self.run.operation.grid_kw)
         return np.asarray(beyond_kw > LIMIT_TOLERANCE_KW)
 
     @property
