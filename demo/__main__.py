@@ -12,6 +12,7 @@ from aiohttp import ClientError, ClientSession
 
 from .check import check_control, check_log
 from .client import PASSWORD, USERNAME, Client
+from .console import say
 from .provision import DASHBOARD, provision
 from .server import DEFAULT_PORT, DemoError, Server, claim, running, write_configuration
 
@@ -46,21 +47,21 @@ async def _run(server: Server, only_check: bool) -> None:
     assert task
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         asyncio.get_running_loop().add_signal_handler(number, task.cancel)
-    print(f"Starting Home Assistant; its log is {server.log}", flush=True)
+    say(f"Starting Home Assistant; its log is {server.log}")
     async with running(server), ClientSession() as session:
         client = Client(session, server.url)
         await client.onboard()
         await provision(client)
         version = (await client.get("/api/config"))["version"]
-        print(f"Home Assistant {version} is running Varbitrage on a simulated home.")
-        print(f"  Address:  {server.url}/{DASHBOARD}")
-        print(f"  Login:    {USERNAME}\n  Password: {PASSWORD}", flush=True)
+        say(f"Home Assistant {version} is running Varbitrage on a simulated home.")
+        say(f"  Address:  {server.url}/{DASHBOARD}")
+        say(f"  Login:    {USERNAME}\n  Password: {PASSWORD}")
         if not only_check:
-            print("Press Ctrl-C to stop.", flush=True)
+            say("Press Ctrl-C to stop.")
             await asyncio.Event().wait()
         await check_control(client)
     check_log(server)
-    print("Check passed.")
+    say("Check passed.")
 
 
 def main() -> int:
@@ -73,7 +74,7 @@ def main() -> int:
             write_configuration(server, arguments.time_zone)
             asyncio.run(_run(server, arguments.check))
     except* asyncio.CancelledError, KeyboardInterrupt:
-        print("Stopped.")
+        say("Stopped.")
         code = 1 if arguments.check else 0
     except* (DemoError, ClientError, OSError) as errors:
         if server and server.log.exists():

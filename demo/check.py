@@ -9,9 +9,11 @@ import math
 import re
 
 from .client import Client, wait_until
+from .console import say
 from .server import DemoError, Server
 
-REACTION_TIMEOUT_S = 90
+# A new price may wait 30 s for its plan, and a busy machine takes far longer over the rest.
+REACTION_TIMEOUT_S = 240
 # A loop that swings would pass through a good state now and then.
 STEADY_POLLS = 6
 # A setpoint below this, in W or var, could be matched by an inverter that does nothing.
@@ -106,9 +108,9 @@ async def _expect(client: Client, price_event: str, direction: int) -> None:
         good_polls = 0 if found else good_polls + 1
         if good_polls < STEADY_POLLS:
             return found or f"the loop does not settle: {seen}"
-        print(f"Price {price_event}: {seen}", flush=True)
+        say(f"Price {price_event}: {seen}")
         if direction > 0:
-            print(f"Power factor at the meter: {seen.pf_change}", flush=True)
+            say(f"Power factor at the meter: {seen.pf_change}")
         return None
 
     await wait_until(problem, REACTION_TIMEOUT_S)

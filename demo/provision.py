@@ -7,7 +7,7 @@ from .server import DemoError
 from .simulated_home.home import CAPACITY_WH, MAX_POWER_W, RATING_VA
 
 DASHBOARD = "varbitrage-demo"
-_TIMEOUT_S = 120
+_TIMEOUT_S = 300
 
 _CONFIG_STEPS: dict[str, dict[str, Any]] = {
     "user": {

@@ -4,7 +4,10 @@ from contextlib import ExitStack
 from dataclasses import replace
 from datetime import datetime, timedelta
 import math
+import os
 import socket
+import subprocess
+import sys
 from types import SimpleNamespace
 from zoneinfo import ZoneInfo
 
@@ -101,6 +104,17 @@ def test_emptying_an_old_folder_spares_what_it_links_to(locks, tmp_path):
     (folder / "custom_components" / "linked").symlink_to(source)
     claim(locks, 0, folder)
     assert ((folder / "custom_components").exists(), (source / "code.py").exists()) == (False, True)
+
+
+def test_a_closed_output_is_no_error():
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = [sys.executable, "-c", "from demo.console import say; say('one'); say('two')"]
+    with os.fdopen(writer) as closed:
+        ran = subprocess.run(
+            command, stdout=closed, stderr=subprocess.PIPE, cwd=server.ROOT, check=False
+        )
+    assert (ran.returncode, ran.stderr) == (0, b"")
 
 
 def test_only_loopback_is_in_reach():
