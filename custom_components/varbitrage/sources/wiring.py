@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 import math
@@ -221,27 +221,29 @@ class _Combiner:
         exports = self._values(wiring.power_export, self._site_kw)
         if not sizes or imports is None or exports is None:
             return None
+        exports = [-abs(back) for back in exports] or [0.0] * len(imports)
         if wiring.phases_pair_up:
             # Phases can flow opposite ways, so each is solved by itself.
-            exports = exports or [0.0] * len(imports)
-            powers = [ahead - abs(back) for ahead, back in zip(imports, exports, strict=True)]
+            flows = [list(pair) for pair in zip(imports, exports, strict=True)]
         else:
-            powers, sizes = [sum(imports) - sum(map(abs, exports))], [sum(map(abs, sizes))]
-        derive: Callable[[float, float], float] = _from_apparent if apparent else _from_power_factor
-        total = sum(map(derive, powers, sizes, strict=True))
+            flows, sizes = [imports + exports], [sum(map(abs, sizes))]
+        derive = _from_apparent if apparent else _from_power_factor
+        total = sum(derive(*part) for part in zip(flows, sizes, strict=True))
         if not total <= self._site_kw:
             return None
         return -total if wiring.reactive_inverted else total
 
 
-def _from_apparent(power_kw: float, apparent_kva: float) -> float:
+def _from_apparent(flows_kw: list[float], apparent_kva: float) -> float:
+    # Opposite flows add up in a total of VA. Netting them would pass their watts off as vars.
+    power_kw = sum(map(abs, flows_kw))
     # The two sensors update at different instants, so S can briefly be below P.
     return math.sqrt(max(apparent_kva**2 - power_kw**2, 0.0))
 
 
-def _from_power_factor(power_kw: float, value: float) -> float:
+def _from_power_factor(flows_kw: list[float], value: float) -> float:
     """Return unsigned Q, or NaN where the power factor is too low to tell."""
-    fraction = power_factor_fraction(value)
+    power_kw, fraction = sum(flows_kw), power_factor_fraction(value)
     if fraction < _LOWEST_POWER_FACTOR:
         # A phase with no current shows a power factor of 0.
         return 0.0 if abs(power_kw) < 0.005 else math.nan
