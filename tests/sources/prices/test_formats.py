@@ -273,6 +273,18 @@ def row(hour, **values):
             "price_unreadable",
             "300 in the list",
         ),
+        (
+            "0.3",
+            EUR | {"raw_today": [row(14, value=30), row(15, value=28)]},
+            "price_unreadable",
+            "30 in the list",
+        ),
+        (
+            "30",
+            unit("p/kWh") | {"rates": [row(14, value_inc_vat=30), row(15, value_inc_vat=28)]},
+            "price_unreadable",
+            "3000 in the list",
+        ),
         ("3", EUR | {"2026-12-01T14:00:00+01:00": [3, 0.1]}, "price_unreadable", "[3, 0.1]"),
         ("0.3", EUR | {"x": [row(10, price=1), row(11, price=2)]}, "price_not_current", "T11:00"),
         ("0.3", EUR | {"x": [row(20, price=1), row(21, price=2)]}, "price_not_current", "T19:00"),

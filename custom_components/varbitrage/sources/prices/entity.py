@@ -25,12 +25,9 @@ def read_listing(state: State, unit: PriceUnit) -> Listing | None:
     """Return the prices per kWh that an entity lists, or None if it lists none."""
     unit_factor = partial(_factor, state, unit)
     try:
-        listing = next(filter(None, (read(state, unit_factor) for read in _FORMATS)), None)
+        return next(filter(None, (read(state, unit_factor) for read in _FORMATS)), None)
     except (ValueError, OverflowError) as err:
         raise SourceError("price_unreadable", state.entity_id, err) from err
-    if listing and not listing.name and listing.slots:
-        _check_scale(state, listing.slots, unit_factor())
-    return listing
 
 
 def read_state(state: State, unit: PriceUnit) -> float:
@@ -42,6 +39,23 @@ def read_state(state: State, unit: PriceUnit) -> float:
     return value * _factor(state, unit)
 
 
+def check_scale(state: State, slots: Slots, unit: PriceUnit) -> None:
+    """Refuse a list that is in another unit than the present price, which carries the unit.
+
+    A known layout proves nothing: template sensors copy them.
+    """
+    if not (shown := _as_number(state)) or math.isnan(shown):
+        return
+    listed = slots.value / _factor(state, unit)
+    written_s = state.last_updated.timestamp()
+    current = listed[(slots.start_s <= written_s) & (written_s < slots.end_s)]
+    if len(current) and not np.isclose(listed, shown, rtol=0.01, atol=0).any():
+        ratio = current[0] / shown
+        if any(math.isclose(ratio, wrong, rel_tol=0.01) for wrong in (1e-3, 1e-2, 1e2, 1e3)):
+            found = f"{shown:g} as the state, but {current[0]:g} in the list"
+            raise SourceError("price_unreadable", state.entity_id, found)
+
+
 def _as_number(state: State) -> float:
     try:
         return float(state.state)
@@ -51,15 +65,3 @@ def _as_number(state: State) -> float:
 
 def _factor(state: State, unit: PriceUnit) -> float:
     return kwh_factor(state.attributes.get(ATTR_UNIT_OF_MEASUREMENT), state.entity_id, unit)
-
-
-def _check_scale(state: State, slots: Slots, factor: float) -> None:
-    """Refuse a home-made list that is in another unit than the state which carries the unit."""
-    shown, listed = _as_number(state), slots.value / factor
-    written_s = state.last_updated.timestamp()
-    current = listed[(slots.start_s <= written_s) & (written_s < slots.end_s)]
-    if shown and len(current) and not np.isclose(listed, shown, rtol=0.01, atol=0).any():
-        ratio = current[0] / shown
-        if any(math.isclose(ratio, wrong, rel_tol=0.01) for wrong in (1e-3, 1e-2, 1e2, 1e3)):
-            found = f"{shown:g} as the state, but {current[0]:g} in the list"
-            raise SourceError("price_unreadable", state.entity_id, found)

@@ -14,7 +14,7 @@ from ...const import LOGGER
 from ...core.series import DAY_S, HOUR_S, NO_SLOTS, QUARTER_S, Slots, iso_time, quarter_start
 from ..errors import SourceError
 from .asker import Asker, has_action
-from .entity import read_listing, read_state
+from .entity import check_scale, read_listing, read_state
 from .families import Members, find_members
 from .rows import Listing, as_rows, covers, overlay
 from .units import PriceUnit
@@ -102,6 +102,8 @@ class EntitySource:
         fresh = None
         for state in filter(None, map(self._hass.states.get, members.lists)):
             if listing := read_listing(state, self._unit):
+                if state.entity_id == members.current:
+                    check_scale(state, listing.slots, self._unit)
                 fresh = overlay(fresh or NO_SLOTS, listing.slots)
                 firm_until_s = listing.firm_until_s
                 if math.isinf(firm_until_s):
