@@ -1,4 +1,4 @@
-"""Keeps a config entry pointing at its entities when their ids change."""
+"""Keeps config entries pointing at their entities when their ids change."""
 
 from __future__ import annotations
 
@@ -10,28 +10,35 @@ from homeassistant.core import CALLBACK_TYPE, Event, HomeAssistant, callback
 from homeassistant.helpers import entity_registry as er
 from homeassistant.helpers.debounce import Debouncer
 
-from .const import LOGGER
+from .const import DOMAIN, LOGGER
 
 # Renaming a device renames its entities one by one, and a reloading entry would miss some.
 _SETTLE_S = 2
 
 
 @callback
-def async_follow_renames(hass: HomeAssistant, entry: ConfigEntry) -> CALLBACK_TYPE:
-    """Rewrite renamed entity ids in the entry's data, then reload it. Return the unsubscribe."""
+def async_follow_renames(hass: HomeAssistant, only: ConfigEntry | None = None) -> CALLBACK_TYPE:
+    """Rewrite renamed entity ids in each entry, loaded or not, and reload it. Return the stop."""
+    changed: set[str] = set()
 
     @callback
     def reload() -> None:
-        hass.config_entries.async_schedule_reload(entry.entry_id)
+        for entry in hass.config_entries.async_entries(DOMAIN, include_disabled=False):
+            if entry.entry_id in changed:
+                hass.config_entries.async_schedule_reload(entry.entry_id)
+        changed.clear()
 
     reloader = Debouncer(hass, LOGGER, cooldown=_SETTLE_S, immediate=False, function=reload)
 
     @callback
     def follow(event: Event[er.EventEntityRegistryUpdatedData]) -> None:
         change = event.data
-        if change["action"] == "update" and "old_entity_id" in change:
+        if change["action"] != "update" or "old_entity_id" not in change:
+            return
+        for entry in [only] if only else hass.config_entries.async_entries(DOMAIN):
             data = _replaced(entry.data, change["old_entity_id"], change["entity_id"])
             if hass.config_entries.async_update_entry(entry, data=data):
+                changed.add(entry.entry_id)
                 reloader.async_schedule_call()
 
     stop_listening = hass.bus.async_listen(er.EVENT_ENTITY_REGISTRY_UPDATED, follow)

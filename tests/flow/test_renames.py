@@ -1,5 +1,6 @@
 from datetime import timedelta
 
+from homeassistant.config_entries import ConfigEntryDisabler
 from homeassistant.util import dt as dt_util
 import pytest
 from pytest_homeassistant_custom_component.common import async_fire_time_changed
@@ -18,7 +19,7 @@ async def followed(hass, entity_registry):
     for name in ("a", "b", "c", "other"):
         entity_registry.async_get_or_create("sensor", "test", name, suggested_object_id=name)
     entry = add_entry(hass, DATA)
-    unsubscribe = async_follow_renames(hass, entry)
+    unsubscribe = async_follow_renames(hass)
     return entry, unsubscribe
 
 
@@ -51,3 +52,11 @@ async def test_nothing_is_followed_after_unsubscribing(hass, entity_registry, fo
     unsubscribe()
     await rename(hass, entity_registry, "a")
     assert entry.data == DATA
+
+
+async def test_a_disabled_entry_follows_and_stays_off(hass, entity_registry, followed, setup_entry):
+    entry, unsubscribe = followed
+    await hass.config_entries.async_set_disabled_by(entry.entry_id, ConfigEntryDisabler.USER)
+    await rename(hass, entity_registry, "b")
+    unsubscribe()
+    assert (entry.data["meters"]["soc"], setup_entry.call_count) == ("sensor.new_b", 0)
