@@ -1,4 +1,5 @@
 from homeassistant.components.energy.data import async_get_manager
+from homeassistant.config_entries import ConfigEntryDisabler
 import pytest
 from pytest_homeassistant_custom_component.common import MockConfigEntry
 
@@ -80,3 +81,10 @@ async def test_a_capacity_entity_is_converted_to_kwh(hass):
     set_sensor(hass, "capacity", 5120, "Wh")
     battery = {"type": "battery", "entity_capacity": "sensor.capacity"}
     assert (await prefer(hass, battery))["battery"] == {"capacity_kwh": 5.12}
+
+
+async def test_a_disabled_forecast_is_not_suggested(hass):
+    disabled = {"entry_id": "roof", "disabled_by": ConfigEntryDisabler.USER}
+    MockConfigEntry(domain="forecast_solar", **disabled).add_to_hass(hass)
+    array = {"type": "solar", "config_entry_solar_forecast": ["roof"]}
+    assert (await prefer(hass, array))["pv_forecast"] == {"config_entry_ids": []}

@@ -1,4 +1,7 @@
+from homeassistant.config_entries import ConfigEntryState
+from homeassistant.core import SupportsResponse
 import pytest
+from pytest_homeassistant_custom_component.common import MockConfigEntry
 
 from tests.flow.steps import (
     BATTERY,
@@ -6,12 +9,14 @@ from tests.flow.steps import (
     SAVE,
     SENSORS,
     message,
+    open_sections,
     reconfigure,
     set_sensor,
     set_up,
     shown,
     submit,
 )
+from tests.sources.prices.market import EUR, register
 
 NIGHT = [{"start": "22:00:00", "end": "06:00:00", "price": 0.1, "days": ["mon"], "months": ["6"]}]
 FEES = {"buy_fee": 0.15, "buy_vat_percent": 25}
@@ -85,3 +90,41 @@ async def test_an_unreadable_price_names_the_entity_and_what_was_found(hass):
     text = message(await set_up(hass, SENSORS, BATTERY, PRICES), "buy_entity_id")
     assert "sensor.price" in text
     assert "apples" in text
+
+
+async def test_a_price_without_a_unit_leads_to_the_field_that_states_it(hass):
+    set_sensor(hass, "price", 25, None)
+    result = await set_up(hass, SENSORS, BATTERY, PRICES)
+    assert (result["errors"]["buy_unit"], open_sections(result)) == ("unreadable", ["buying"])
+    stated = PRICES | {"buying": {"buy_unit": "cents_per_kwh"}}
+    result = await submit(hass.config_entries.flow, result, stated)
+    assert result["description_placeholders"]["buy_price"] == "0.2500 EUR/kWh"
+
+
+async def test_a_failing_action_is_one_warning_while_the_state_stands_in(hass):
+    entry = MockConfigEntry(domain="nordpool", state=ConfigEntryState.LOADED)
+    entry.add_to_hass(hass)
+    sensor = register(hass, "sensor", "nordpool", "NL-current_price", 0.2, EUR, config_entry=entry)
+
+    async def fail(call):
+        raise TimeoutError("No connection")
+
+    hass.services.async_register(
+        "nordpool", "get_prices_for_date", fail, supports_response=SupportsResponse.ONLY
+    )
+    prices = {"buy_entity_id": sensor, "selling": {"sell_link": "buy_raw"}}
+    summary = (await set_up(hass, SENSORS, BATTERY, prices))["description_placeholders"]
+    entry.mock_state(hass, ConfigEntryState.NOT_LOADED)
+    assert summary["buy_price"] == "0.2000 EUR/kWh"
+    assert summary["problems"].count("No connection") == 1
+
+
+@pytest.mark.parametrize(
+    ("unit", "warned"),
+    [("€/MWh", True), ("EUR/kWh", True), ("£/kWh", True), ("SEK/kWh", False), ("Öre/kWh", False)],
+)
+async def test_a_price_in_another_currency_gets_a_warning(hass, unit, warned):
+    hass.config.currency = "SEK"
+    set_sensor(hass, "price", 0.25, unit)
+    summary = (await set_up(hass, SENSORS, BATTERY, PRICES))["description_placeholders"]
+    assert ("not converted" in summary["problems"]) is warned

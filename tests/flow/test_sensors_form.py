@@ -111,7 +111,7 @@ def forecast():
     roof = MockConfigEntry(domain="forecast_solar", title="Roof", entry_id="roof")
     with (
         patch(f"{MODULE}.async_solar_forecast_entries", return_value=[roof]),
-        patch(f"{MODULE}.async_pv_forecast", AsyncMock()) as read,
+        patch("custom_components.varbitrage.flow.summary.async_pv_forecast", AsyncMock()) as read,
     ):
         yield read
 
@@ -121,14 +121,16 @@ async def test_a_pv_forecast_is_stored(hass, forecast):
     assert result["data"]["pv_forecast"] == {"config_entry_ids": ["roof"]}
 
 
-async def test_an_empty_pv_forecast_is_explained(hass, forecast):
+async def test_a_failing_pv_forecast_is_explained_and_can_be_saved(hass, forecast):
     forecast.side_effect = SourceError("pv_forecast_unavailable", "Roof", "nothing")
-    result = await set_up(hass, SENSORS | {"pv_forecast": ["roof"]})
-    assert message(result, "pv_forecast").startswith("Solar forecast: Roof ")
+    result = await set_up(hass, SENSORS | {"pv_forecast": ["roof"]}, BATTERY, PRICES)
+    assert "`Roof` gives no solar forecast" in result["description_placeholders"]["problems"]
+    result = await submit(hass.config_entries.flow, result, SAVE)
+    assert result["data"]["pv_forecast"] == {"config_entry_ids": ["roof"]}
 
 
 async def test_a_removed_pv_forecast_is_not_dropped_silently(hass):
     entry = add_entry(hass, DATA | {"pv_forecast": {"config_entry_ids": ["gone"]}})
     result = await reconfigure(hass, entry, {"next_step_id": "user"})
     result = await submit(hass.config_entries.flow, result, shown(result))
-    assert result["errors"] == {"pv_forecast": "unreadable"}
+    assert result["errors"] == {"pv_forecast": "entity_missing"}

@@ -258,3 +258,8 @@ async def test_reconfigure_removes_and_adds_the_battery(hass):
     site = read_site(entry.options)
     assert (site.battery.capacity_kwh, site.solar.inverter_kva) == (10, 4)
     assert site.grid.max_import_kw == 9
+
+
+async def test_a_maximum_charge_given_as_a_fraction_is_outside_the_range_shown(hass):
+    result = await set_up(hass, SENSORS, BATTERY | {"details": {"min_soc": 0.1, "max_soc": 1}})
+    assert message(result, "max_soc").endswith("must be from 2 to 100.")

@@ -82,7 +82,9 @@ async def async_read_prices(hass: HomeAssistant, values: Values) -> dict[str, An
     except SourceError as error:
         side = "buy" if error.entity_id == prices["buy"].get("entity_id") else "sell"
         detail = await async_explain(hass, error)
-        raise FieldError(f"{side}_entity_id", "unreadable", detail=detail) from error
+        # An entity with no unit is fine once its unit is stated, in a section that is closed.
+        key = "unit" if (error.reason, error.found) == ("price_unit", str(None)) else "entity_id"
+        raise FieldError(f"{side}_{key}", "unreadable", detail=detail) from error
     return prices
 
 

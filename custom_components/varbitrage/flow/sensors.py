@@ -13,12 +13,11 @@ from homeassistant.core import HomeAssistant, State
 from homeassistant.helpers import selector
 
 from ..const import DOMAIN
-from ..sources.errors import SourceError
 from ..sources.meters import measure_state
-from ..sources.pv_forecast import async_pv_forecast, async_solar_forecast_entries
+from ..sources.pv_forecast import async_solar_forecast_entries
 from ..sources.units import Quantity, parse_unit, unit_factor
 from ..sources.wiring import Measure, Wiring
-from .form import SWITCH, FieldError, Form, Values, async_explain, choice, number
+from .form import SWITCH, FieldError, Form, Values, choice, number
 
 # Many meters have no device class or a wrong one, so the unit is checked instead.
 _DOMAINS = ["sensor", "number", "input_number"]
@@ -121,13 +120,12 @@ async def async_read_sensors(
     _check_derived(wiring)
     if is_taken(hass, meters, own_entry_id):
         raise FieldError("soc" if wiring.soc else "pv", "already_configured")
-    pv_forecast = {"config_entry_ids": values["pv_forecast"]} if "pv_forecast" in values else {}
-    try:
-        await async_pv_forecast(hass, pv_forecast)
-    except SourceError as error:
-        detail = await async_explain(hass, error)
-        raise FieldError("pv_forecast", "unreadable", detail=detail) from error
-    return {"meters": meters, "pv_forecast": pv_forecast}
+    # A forecast that only fails for now, as over its API's limit, gets a warning in the summary.
+    offered = {entry.entry_id for entry in await async_solar_forecast_entries(hass)}
+    chosen = values.get("pv_forecast", [])
+    if gone := [entry_id for entry_id in chosen if entry_id not in offered]:
+        raise FieldError("pv_forecast", "entity_missing", entity_id=gone[0])
+    return {"meters": meters, "pv_forecast": {"config_entry_ids": chosen} if chosen else {}}
 
 
 def _check_choices(meters: Values, no_battery: bool) -> None:

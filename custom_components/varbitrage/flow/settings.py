@@ -21,6 +21,8 @@ _RANGES = {
     for spec in fields(table)
     if "range" in spec.metadata
 }
+# The core refuses a maximum of 1 or less as a fraction, so the message must not allow it.
+_RANGES["max_soc"] = (2, 100)
 _HOURS = selector.SelectSelector(
     {
         "options": [

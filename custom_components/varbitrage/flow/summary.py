@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
+from homeassistant.const import ATTR_UNIT_OF_MEASUREMENT
 from homeassistant.core import HomeAssistant
 from homeassistant.util import dt as dt_util
 
@@ -13,7 +14,8 @@ from ..core.site import Site
 from ..faults import as_code
 from ..sources.errors import SourceError
 from ..sources.meters import Meters
-from ..sources.prices import Preview, async_preview
+from ..sources.prices import Preview, async_preview, currency_of, recorded_entities
+from ..sources.pv_forecast import async_pv_forecast
 from ..sources.wiring import STANDBY_KW
 from .form import WARNING, async_explain
 
@@ -29,11 +31,26 @@ async def async_summary(hass: HomeAssistant, data: Mapping[str, Any], site: Site
         previews = await async_preview(hass, data["prices"])
     except SourceError as error:
         faults.append(error)
+    faults += [preview.fault for preview in previews.values() if preview.fault]
+    faults += _other_currencies(hass, data["prices"])
+    try:
+        await async_pv_forecast(hass, data["pv_forecast"])
+    except SourceError as error:
+        faults.append(error)
     problems = [f"{WARNING} {await async_explain(hass, fault, as_code)}" for fault in faults]
-    summary = {"problems": "\n\n".join(problems), **_meters(result.reading)}
+    # An entity that serves both sides is mentioned once.
+    summary = {"problems": "\n\n".join(dict.fromkeys(problems)), **_meters(result.reading)}
     for side in ("buy", "sell"):
         summary |= _price(side, previews.get(side), hass.config.currency)
     return summary
+
+
+def _other_currencies(hass: HomeAssistant, prices: Mapping[str, Any]) -> Iterator[SourceError]:
+    """Warn of prices that are not in the currency which the forms ask for fees in."""
+    for state in filter(None, map(hass.states.get, recorded_entities(hass, prices).values())):
+        currency = currency_of(state.attributes.get(ATTR_UNIT_OF_MEASUREMENT))
+        if currency not in (None, hass.config.currency):
+            yield SourceError("price_currency", state.entity_id, currency)
 
 
 def _meters(reading: Reading | None) -> dict[str, str]:

@@ -39,7 +39,7 @@ async def async_suggestions(hass: HomeAssistant) -> dict[str, Any]:
         entry_id: None
         for array in arrays
         for entry_id in array.get("config_entry_solar_forecast") or ()
-        if hass.config_entries.async_get_entry(entry_id)
+        if (entry := hass.config_entries.async_get_entry(entry_id)) and not entry.disabled_by
     }
     return {
         "meters": {key: value for key, value in meters.items() if value},

@@ -205,9 +205,8 @@ async def test_the_state_stands_in_when_kept_answers_run_out(hass, supplier, fre
 
 async def test_the_preview_does_not_hide_a_failing_action(hass, supplier):
     supplier.days = 0
-    with pytest.raises(SourceError) as caught:
-        await async_preview(hass, {"buy": {"entity_id": supplier.hourly}})
-    assert caught.value.reason == "price_action_failed"
+    preview = (await async_preview(hass, {"buy": {"entity_id": supplier.hourly}}))["buy"]
+    assert (preview.price_now, preview.fault.reason) == (0.77, "price_action_failed")
 
 
 async def test_an_action_that_hangs_is_given_up(hass, supplier, freezer):

@@ -3,7 +3,7 @@
 from .config import BuySource, SellSource, final_price, read_prices
 from .feed import Preview, PriceFeed, async_preview, past_prices, recorded_entities
 from .schedule import read_schedule
-from .units import PriceUnit
+from .units import PriceUnit, currency_of
 
 __all__ = [
     "BuySource",
@@ -12,6 +12,7 @@ __all__ = [
     "PriceUnit",
     "SellSource",
     "async_preview",
+    "currency_of",
     "final_price",
     "past_prices",
     "read_prices",

@@ -25,11 +25,15 @@ SCHEDULED_DAYS = 8
 
 @dataclass(frozen=True)
 class Preview:
-    """What was understood of one side. Only an entity has a `source` and a `known_until`."""
+    """What was understood of one side. Only an entity has more than `price_now`.
+
+    `fault` is a failure that the price is given in spite of, such as an action's.
+    """
 
     source: str | None
     price_now: float
     known_until: datetime | None
+    fault: SourceError | None = None
 
 
 class PriceFeed:
@@ -79,19 +83,17 @@ class PriceFeed:
         return self._prices
 
     async def async_preview(self) -> dict[SideName, Preview]:
-        """Return what each side gives now. A source that only half works is an error here."""
+        """Return what each side gives now. Raises `SourceError` if one gives nothing."""
         now_s = dt_util.utcnow().timestamp()
-        listings = await self._async_read()
-        if self.fault:
-            raise self.fault
         previews = {}
-        for name, listing in listings.items():
+        for name, listing in (await self._async_read()).items():
             price_now = float(listing.slots.value[listing.slots.end_s > now_s][0])
             previews[name] = Preview(None, price_now, None)
-            if entity_id := self._sides[name].origin.entity_id:
+            origin = self._sides[name].origin
+            if entity_id := origin.entity_id:
                 source = f"{listing.name} ({entity_id})" if listing.name else entity_id
                 until = dt_util.utc_from_timestamp(listing.slots.end_s[-1])
-                previews[name] = Preview(source, price_now, until)
+                previews[name] = Preview(source, price_now, until, self._sources[origin].fault)
         return previews
 
     async def _async_read(self) -> dict[SideName, Listing]:

@@ -26,13 +26,14 @@ _HUNDREDTH = re.compile(
     r"|snt|senti|p|pence|gbx|øre|öre|ore|gr|rp|rappen|bani"
 )
 _WHOLE = re.compile(r"[a-z]{0,3}[$€£¥₹₩₪₺₴฿₱]|euros?|kr|dkr|nkr|skr|kč|zł|zl|ft|fr|lei|лв|r")
+_SYMBOLS = {"€": "EUR", "£": "GBP", "KČ": "CZK", "ZŁ": "PLN"}
 
 
 def kwh_factor(unit: object, entity_id: str, stated: PriceUnit = PriceUnit.AUTO) -> float:
     """Return what turns a price in this unit into the main currency unit per kWh."""
     if stated is not PriceUnit.AUTO:
         return _STATED[stated]
-    money, _, energy = re.sub(r"[\s.]", "", str(unit).replace(" per ", "/")).partition("/")
+    money, energy = _split(unit)
     if (kwh := _KWH_IN.get(energy.lower())) is not None:
         # GBp is pence, and differs from pounds only in its case.
         if money == "GBp" or _HUNDREDTH.fullmatch(money.lower()):
@@ -40,3 +41,14 @@ def kwh_factor(unit: object, entity_id: str, stated: PriceUnit = PriceUnit.AUTO)
         if money.upper() in ACTIVE_CURRENCIES or _WHOLE.fullmatch(money.lower()):
             return 1 / kwh
     raise SourceError("price_unit", entity_id, unit)
+
+
+def currency_of(unit: object) -> str | None:
+    """Return the code of a unit's currency, or None where several could be meant, as by `$`."""
+    money = _split(unit)[0].upper()
+    return money if money in ACTIVE_CURRENCIES else _SYMBOLS.get(money)
+
+
+def _split(unit: object) -> tuple[str, str]:
+    money, _, energy = re.sub(r"[\s.]", "", str(unit).replace(" per ", "/")).partition("/")
+    return money, energy
