@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .engines import base_terms, follow, solve
+from .engines import follow, search_terms
 from .engines.curves import SLOPE_DECIMALS, Curve
 from .engines.passes import CostsToGo
 from .engines.stepcost import StepCost
@@ -33,6 +33,7 @@ def can_hedge(problem: Problem) -> bool:
     first_s, last_s = problem.edges_s[[0, -1]]
     return (
         site.planner.engine is Engine.BUILTIN
+        and bool(np.isfinite(problem.stored_kwh))
         and battery.ceiling_kwh > battery.floor_kwh
         # A mean over scenarios cannot promise that a hard limit stays feasible.
         and not (holds_limit(site) and problem.conditions.load_kvar.any())
@@ -42,9 +43,7 @@ def can_hedge(problem: Problem) -> bool:
 
 def hedged_plan(problem: Problem, spread: Spread) -> Plan:
     """Return the checked plan whose worth of stored energy allows for the spread."""
-    site = problem.site
-    searched = site.grid.peak_charge or site.reactive_billing.windowed
-    terms = solve(problem).terms if searched else base_terms(problem)
+    terms = search_terms(problem)
     worth = _worth(problem, spread, _offers(problem, spread, terms))
     return follow(problem, terms, _costs_to_go(problem, worth))
 

@@ -55,6 +55,8 @@ _HOUR = (np.arange(QUARTERS_PER_DAY) + 0.5) / 4
 _TYPICAL_LOAD_KW = 0.45
 _TYPICAL_LOAD = np.interp(_HOUR, (0, 4, 8, 15, 19, 24), (0.8, 0.55, 1.05, 1.0, 1.55, 0.8))
 _TYPICAL_SUN = np.maximum(np.cos((_HOUR - 12.5) * math.pi / 12), 0.0) ** 1.5
+_LOAD_SWING = 1.5
+_SUN_SWING = 3.0
 
 
 def load(request: PlanRequest, line: Timeline) -> Expected:
@@ -62,7 +64,7 @@ def load(request: PlanRequest, line: Timeline) -> Expected:
     values = line.measured(Channel.LOAD_KW, request.live_value(Channel.LOAD_KW))
     guess = fitted_shape(values, line.daily(_TYPICAL_LOAD), _TYPICAL_LOAD_KW, 2.0)
     expected = _project(values, daily_pattern(values, line.weekdays, guess, LOAD), line, LOAD)
-    return _within(expected, np.fmin.reduce(values, initial=0.0), math.inf)
+    return _within(expected, np.fmin.reduce(values, initial=0.0), math.inf, _LOAD_SWING)
 
 
 def reactive(request: PlanRequest, line: Timeline) -> Floats:
@@ -98,9 +100,11 @@ def pv(request: PlanRequest, edges_s: Floats) -> Expected:
     pattern = _sun_pattern(values, line, guess)
     held_back = np.isnan(values) & np.isfinite(produced)
     if held_back.any():
-        # Held-back hours are the sunniest. Leaving them out would teach the dull days alone.
-        offered = np.maximum(produced, pattern * _brightness(values, pattern))
-        pattern = _sun_pattern(np.where(held_back, offered, values), line, guess)
+        # Held-back hours are the sunniest. Leaving them out would teach the dull days alone,
+        # so each is estimated from how bright the rest of its day was.
+        for _ in range(3):
+            offered = np.maximum(produced, pattern * _brightness(values, pattern))
+            pattern = _sun_pattern(np.where(held_back, offered, values), line, guess)
         values = np.where(held_back & (produced > pattern), produced, values)
 
     if np.isfinite(provided[line.steps]).any():
@@ -109,7 +113,7 @@ def pv(request: PlanRequest, edges_s: Floats) -> Expected:
         values = np.where(np.isnan(provided), np.nan, values)
     expected = _project(values, pattern, line, PV, scale=pattern)
     highest_kw = max(np.fmax.reduce(np.fmax(values, produced), initial=0.0), pattern.max())
-    return _within(expected, 0.0, 1.1 * highest_kw)
+    return _within(expected, 0.0, 1.1 * highest_kw, _SUN_SWING)
 
 
 def _sun_pattern(values: Floats, line: Timeline, guess: Floats) -> Floats:
@@ -137,9 +141,9 @@ def _gain(values: Floats, provided: Floats) -> Floats:
         np.convolve(weights @ np.where(both, x, 0.0).reshape(days, -1), np.ones(5), "same")
         for x in (values, provided)
     )
-    # About one sunny hour of evidence for the overall gain, and a day's for each time of day.
-    prior = 5 * float(np.nanmax(provided)) + 1e-9
-    overall = (made.sum() + 4 * prior) / (promised.sum() + 4 * prior)
+    # The provider is trusted as much as a few sunny hours, and the overall gain as half an hour.
+    prior = 2 * float(np.nanmax(provided)) + 1e-9
+    overall = (made.sum() + 20 * prior) / (promised.sum() + 20 * prior)
     return np.tile(np.clip((made + prior * overall) / (promised + prior), 0.1, 3.0), days)
 
 
@@ -153,9 +157,14 @@ def _project(
     )
 
 
-def _within(expected: Expected, low: float, high: float) -> Expected:
-    """Keep the forecast and its scenarios in range, and the scenarios centred on it."""
+def _within(expected: Expected, low: float, high: float, swing: float) -> Expected:
+    """Keep the forecast and its scenarios in range, and the scenarios centred on it.
+
+    A past day that is missing gives way to a typical one, brighter or busier by up to `swing`.
+    """
     central = np.clip(expected.central, low, high)
     above = np.clip(central + expected.errors, low, high) - low
+    if (missing := ~expected.errors.any(axis=1)).any():
+        above[missing] *= swing ** np.linspace(-1, 1, missing.sum() + 2)[1:-1, None]
     above *= (central - low) / np.maximum(above.mean(axis=0), 1e-9)
     return Expected(central, above + low - central)

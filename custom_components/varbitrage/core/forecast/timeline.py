@@ -53,7 +53,7 @@ class Timeline:
         if len(size) == 1:
             limit = np.inf
         values[np.abs(values) > limit] = np.nan
-        if abs(live) <= limit:
+        if np.isfinite(live) and abs(live) <= limit:
             last = self.steps[0] - 1
             values[last] = live if np.isnan(values[last]) else (values[last] + live) / 2
         return values
