@@ -7,7 +7,7 @@ blueprint:
   input:
     power_number:
       name: Battery power
-      description: Leave empty in a home with no battery.
+      description: The inverter's number that sets it. Leave empty in a home with no battery.
       default: []
       selector: &number
         entity:
@@ -67,12 +67,14 @@ blueprint:
             number: { min: 0, max: 1000000, mode: box, unit_of_measurement: W }
         pv_reactive_sensor:
           name: Varbitrage's PV reactive setpoint
+          description: Unknown, which is harmless, unless Varbitrage has the PV inverter's rating.
           default: sensor.varbitrage_pv_reactive_setpoint
           selector:
             entity:
               filter: { integration: varbitrage, domain: sensor, device_class: reactive_power }
         pv_limit_sensor:
           name: Varbitrage's PV power limit
+          description: Unknown, which is harmless, unless curtailment is on in Varbitrage.
           default: sensor.varbitrage_pv_power_limit
           selector:
             entity:
