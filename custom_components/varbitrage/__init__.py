@@ -32,6 +32,7 @@ PLATFORMS = [
 async def async_setup(hass: HomeAssistant, config: ConfigType) -> bool:
     """Set up what all entries share."""
     async_setup_services(hass)
+    async_follow_renames(hass)
     async_register_commands(hass)
     async_register_views(hass)
     await async_register_card(hass)
@@ -52,7 +53,6 @@ async def async_setup_entry(hass: HomeAssistant, entry: VarbitrageConfigEntry) -
             translation_placeholders={"detail": str(error)},
         ) from error
     await hass.config_entries.async_forward_entry_setups(entry, PLATFORMS)
-    entry.async_on_unload(async_follow_renames(hass, entry))
     entry.runtime_data.start()
     return True
 

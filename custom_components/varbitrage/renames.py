@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from homeassistant.config_entries import ConfigEntry
 from homeassistant.core import CALLBACK_TYPE, Event, HomeAssistant, callback
 from homeassistant.helpers import entity_registry as er
 from homeassistant.helpers.debounce import Debouncer
@@ -17,7 +16,7 @@ _SETTLE_S = 2
 
 
 @callback
-def async_follow_renames(hass: HomeAssistant, only: ConfigEntry | None = None) -> CALLBACK_TYPE:
+def async_follow_renames(hass: HomeAssistant) -> CALLBACK_TYPE:
     """Rewrite renamed entity ids in each entry, loaded or not, and reload it. Return the stop."""
     changed: set[str] = set()
 
@@ -35,7 +34,7 @@ def async_follow_renames(hass: HomeAssistant, only: ConfigEntry | None = None) -
         change = event.data
         if change["action"] != "update" or "old_entity_id" not in change:
             return
-        for entry in [only] if only else hass.config_entries.async_entries(DOMAIN):
+        for entry in hass.config_entries.async_entries(DOMAIN):
             data = _replaced(entry.data, change["old_entity_id"], change["entity_id"])
             if hass.config_entries.async_update_entry(entry, data=data):
                 changed.add(entry.entry_id)

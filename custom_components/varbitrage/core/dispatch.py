@@ -43,7 +43,7 @@ def decide(at: Instant, force: Force | None, previous: Setpoint, new_step: bool)
         best = best_power(site, now, terms, cost_to_go, at.stored_kwh, at.hours, prefer_kw)
         wanted_kw = max(best.battery_kw, _goal_kw(at))
     battery_kw = np.array([_steady_kw(at, float(wanted_kw), previous)])
-    total_kvar = _steady_kvar(at, battery_kw, previous, new_step)
+    total_kvar = _steady_kvar(at, battery_kw, previous)
     return describe(at, operate(site, now, battery_kw, np.array([total_kvar])), force, previous)
 
 
@@ -91,22 +91,29 @@ def _preferred_kw(at: Instant, previous: Setpoint, new_step: bool) -> float:
     return planned_kw if new_step else previous.battery_kw
 
 
+def _within_deadband(at: Instant, wanted: float, held: float) -> bool:
+    """Return whether a change is too small to publish. A stop never is.
+
+    Nor is a change between whole steps' means: a real load would cross the band many times.
+    """
+    small = abs(wanted - held) * 1000 < at.site.dispatch.deadband_w
+    return small and wanted != 0 and not at.whole_step
+
+
 def _steady_kw(at: Instant, wanted_kw: float, previous: Setpoint) -> float:
-    """Keep the previous P within the deadband, unless it is now barred or should stop."""
+    """Keep the previous P within the deadband, unless it is now barred."""
     held_kw = previous.battery_kw
-    if not wanted_kw or abs(wanted_kw - held_kw) * 1000 >= at.site.dispatch.deadband_w:
+    if not _within_deadband(at, wanted_kw, held_kw):
         return wanted_kw
     allowed = limit_power(at.site, at.now, held_kw, at.stored_kwh, at.hours) == held_kw
     return held_kw if allowed else wanted_kw
 
 
-def _steady_kvar(at: Instant, battery_kw: Floats, previous: Setpoint, new_step: bool) -> float:
-    """Keep the previous Q within the deadband, unless a new step needs more or it has no room."""
+def _steady_kvar(at: Instant, battery_kw: Floats, previous: Setpoint) -> float:
+    """Keep the previous Q within the deadband, unless it has no room."""
     wanted = choose_kvar(at, battery_kw)
     held = previous.battery_kvar + previous.solar_kvar
-    if not wanted or abs(wanted - held) * 1000 >= at.site.dispatch.deadband_w:
-        return wanted
-    if new_step and at.whole_step:
+    if not _within_deadband(at, wanted, held):
         return wanted
     _, _, converter_kw = active_flows(at.site, at.now, battery_kw)
     return held if abs(held) <= headroom_kvar(at.site, at.now, converter_kw) else wanted
