@@ -1,5 +1,5 @@
 name: Varbitrage
-description: The defaults fit an entry named Varbitrage, set up in English.
+description: The defaults fit an entry named Varbitrage.
 input:
   mode_sensor:
     name: Mode
