@@ -107,10 +107,11 @@ def build(recipe: Recipe, days: int) -> Home:
     rows = np.searchsorted(np.maximum.accumulate(profile_local_s - profile_local_s[0]), into_year_s)
 
     def scaled(file: str, column: str, by: str, kwh: float) -> Floats:
-        return _profile(file, column)[rows] * kwh / (_profile(file, by).mean() * 8760)
+        return _profile(file, column)[rows] * kwh / (float(_profile(file, by).mean()) * 8760)
 
+    loads = recipe.loads.items()
     load_kw, load_kvar = (
-        sum(scaled("Load", f"{k}_{part}load", f"{k}_pload", kwh) for k, kwh in recipe.loads.items())
+        np.sum([scaled("Load", f"{k}_{part}load", f"{k}_pload", kwh) for k, kwh in loads], axis=0)
         for part in "pq"
     )
     pv_kw = scaled("RES", recipe.pv, recipe.pv, recipe.pv_kwh)

@@ -149,6 +149,17 @@ def test_the_battery_stays_within_its_limits_with_no_warm_up_and_gaps(tracking):
     assert 0 < found.controller.metrics.saving < found.perfect.metrics.saving
 
 
+@pytest.mark.parametrize(
+    "sections",
+    [{"grid": {"max_export_kw": 0.5}}, {"battery": {"reserve_soc": 90}}],
+    ids=["limit", "reserve"],
+)
+def test_perfect_foresight_pays_for_nothing_that_the_saving_leaves_out(sections):
+    dear = home(pv_kw=sun, load_kw=0.3, buy=0.3, sell=lambda t: 0.3 * (abs(hour(t) - 13) < 6))
+    found = run_backtest(dear, changed(**sections), WARMUP)
+    assert found.controller.metrics.saving < 0 <= found.perfect.metrics.saving
+
+
 def test_with_nothing_to_gain_there_is_no_share():
     site = changed(battery={"initial_soc": 10})
     found = run_backtest(home(3, pv_kw=0, buy=0.3), site, WARMUP)

@@ -7,12 +7,14 @@ import math
 
 import numpy as np
 
-from ..engines import solve
+from ..engines.builtin import sweep
+from ..engines.deadline import Deadline
+from ..engines.terms import base_terms
 from ..files.home import Home
 from ..physics import Conditions, self_consumption_kw, stored_rate_kw
 from ..problem import Problem
 from ..series import HOUR_S, Floats
-from ..site import Engine, Site, Strategy
+from ..site import Site, Strategy
 
 
 def self_consumption_power(home: Home, site: Site) -> Floats:
@@ -29,15 +31,15 @@ def self_consumption_power(home: Home, site: Site) -> Floats:
 def perfect_power(home: Home, site: Site) -> Floats:
     """Return the battery power with the highest `saving` that knowing every row allows.
 
-    `saving` counts no final charge, power factor, peak, goal or forced mode. A plan that paid
-    for any of them would be no upper bound on it.
+    `saving` counts no final charge, power factor, peak, goal, refill of the reserve or breach of
+    a grid limit by the home. A plan that paid for any of them would be no upper bound on it.
     """
+    floor_soc = site.battery.floor_kwh * site.battery.soc_per_kwh
     energy_only = Site(
-        battery=site.battery,
+        battery=replace(site.battery, min_power_kw=0.0, min_soc=floor_soc, reserve_soc=0.0),
         solar=site.solar,
         power_factor=replace(site.power_factor, strategy=Strategy.OFF),
         grid=replace(site.grid, peak_charge=0.0),
-        planner=replace(site.planner, engine=Engine.BUILTIN, time_limit_s=math.inf),
     )
     edges_s = np.union1d(home.start_s, home.end_s)
     steps = np.searchsorted(edges_s, home.start_s)
@@ -54,5 +56,6 @@ def perfect_power(home: Home, site: Site) -> Floats:
     in_gap = {"buy": forbidding, "sell": -forbidding}
     conditions = Conditions(*(with_gaps(v, in_gap.get(k, 0.0)) for k, v in vars(rows).items()))
     stored_kwh = site.battery.stored_kwh(site.battery.initial_soc)
-    plan = solve(Problem(energy_only, edges_s, conditions, stored_kwh, 0.0, home.clock))
-    return plan.run.battery_kw[steps]
+    problem = Problem(energy_only, edges_s, conditions, stored_kwh, 0.0)
+    terms = replace(base_terms(problem), limit_price=np.zeros_like(problem.hours))
+    return sweep(problem, terms, Deadline(math.inf)).battery_kw[steps]

@@ -141,7 +141,7 @@ def _gain(values: Floats, provided: Floats) -> Floats:
         np.convolve(weights @ np.where(both, x, 0.0).reshape(days, -1), np.ones(5), "same")
         for x in (values, provided)
     )
-    # The provider is trusted as much as a few sunny hours, and the overall gain as half an hour.
+    # The provider's own level counts as some days of evidence, and the overall gain as less.
     prior = 2 * float(np.nanmax(provided)) + 1e-9
     overall = (made.sum() + 20 * prior) / (promised.sum() + 20 * prior)
     return np.tile(np.clip((made + prior * overall) / (promised + prior), 0.1, 3.0), days)
