@@ -5,15 +5,15 @@ from __future__ import annotations
 from tests.core.engines.cases import shortfall
 from tests.core.engines.seeded import drawn_problem
 
-# The tests use the seeds from 0.
-FIRST_SEED = 10_000
+# Far from the seeds that the tests use.
+FIRST_SEED = 20_000
 RUNS = (
     ("plain", 24, 300),
     ("plain", 96, 40),
     ("round_numbers", 24, 160),
     ("features", 24, 250),
     ("peak", 24, 100),
-    ("windows", 24, 100),
+    ("windows", 24, 400),
     ("everything", 24, 50),
 )
 

@@ -46,6 +46,11 @@ def test_engines_agree_over_a_whole_day(seed):
     assert abs(shortfall(drawn_problem("plain", seed, steps=96))) <= 1
 
 
+@pytest.mark.parametrize("seed", [10011, 10049, 10096])
+def test_engines_agree_where_the_cost_is_not_convex_in_the_peak(seed):
+    assert abs(shortfall(drawn_problem("peak", seed))) <= 1
+
+
 def test_engines_agree_on_the_peaks_of_three_months():
     problem = random_problem(0, "off", ["peak"], steps=240)
     edges_s = problem.edges_s[0] + 6 * 3600.0 * np.arange(241)

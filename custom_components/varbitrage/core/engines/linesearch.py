@@ -35,7 +35,10 @@ def _lowest_possible(x: Floats, y: Floats) -> tuple[Floats, Floats]:
     widths = np.diff(x)
     slopes = np.diff(y) / widths
     before, after = np.append(-1e9, slopes[:-1]), np.append(slopes[1:], 1e9)
-    before, after = np.minimum(before, slopes), np.maximum(after, slopes)
+    # A neighbour that bends the wrong way bounds nothing: the cost is not convex there.
+    steepest = 2 * np.abs(slopes).max()
+    before = np.where(before > slopes + 1e-4 * steepest, -steepest, np.minimum(before, slopes))
+    after = np.where(after < slopes - 1e-4 * steepest, steepest, np.maximum(after, slopes))
     share = (after - slopes) / np.maximum(after - before, 1e-12)
     bounds = np.where(widths > 100 * _CLOSEST, y[:-1] + before * share * widths, np.inf)
     return x[:-1] + np.clip(share, 0.05, 0.95) * widths, bounds
