@@ -51,6 +51,10 @@ def test_engines_agree_where_the_cost_is_not_convex_in_the_peak(seed):
     assert abs(shortfall(drawn_problem("peak", seed))) <= 1
 
 
+def test_engines_agree_where_a_clipping_hybrid_stalls_clarabel():
+    assert abs(shortfall(drawn_problem("windows", 20131))) <= 1
+
+
 def test_engines_agree_on_the_peaks_of_three_months():
     problem = random_problem(0, "off", ["peak"], steps=240)
     edges_s = problem.edges_s[0] + 6 * 3600.0 * np.arange(241)

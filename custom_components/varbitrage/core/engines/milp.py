@@ -22,6 +22,7 @@ from .terms import base_terms, cost_tolerance, holds_limit, typical_price, usage
 
 _TANGENTS = np.linspace(0, np.pi, 13)
 _MOST_ROUNDS = 12
+_TIGHT = {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-12, "tol_feas": 1e-10}
 _SOLVED = (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
 # Less than this is a solver's rounding.
 _NOISE_KW = 1e-5
@@ -108,7 +109,12 @@ def _with_signs_fixed(
     for _ in range(_MOST_ROUNDS):
         fixed = [binary == sign for binary, sign in zip(model.binaries, signs, strict=True)]
         exact = cp.Problem(cp.Minimize(cost), model.constraints + cones + fixed)
-        _run(exact, deadline, cp.CLARABEL, tol_gap_abs=1e-10, tol_gap_rel=1e-12, tol_feas=1e-10)
+        try:
+            _run(exact, deadline, cp.CLARABEL, **_TIGHT)
+        except PlanError:
+            # A clipping hybrid sits on its circle, which leaves the cone no inside to work in.
+            exact = cp.Problem(exact.objective, exact.constraints)
+            _run(exact, deadline, cp.CLARABEL, static_regularization_constant=1e-7)
         if exact.status not in _SOLVED:
             break
         found = exact.value, (model.P_ch.value, model.P_dis.value)
