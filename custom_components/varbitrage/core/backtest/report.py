@@ -53,7 +53,7 @@ def _sections(result: BacktestResult, currency: str) -> Iterator[str]:
         "<p>Saving is the energy bill without a battery, less the bill with it, less wear; "
         "what is stored at the end counts for nothing. "
         "Self-consumption stores surplus PV and covers the load. Perfect foresight knows every "
-        "price and load, so no controller saves more without breaking a grid limit. "
+        "price and load, so no controller saves more. "
         "Neither supplies reactive power.</p>"
     )
     yield "<h2>Over time</h2>"
