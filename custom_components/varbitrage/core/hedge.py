@@ -63,6 +63,8 @@ def _offers(problem: Problem, spread: Spread, terms: Terms) -> _Offers:
     """Return the convex hull of each step's cost through its kinks."""
     cost = StepCost(problem.site, spread.around(problem.conditions), terms)
     kinks = cost.kinks()
+    # Idle must stay exactly idle: a sliver of discharge would tip a tie towards hoarding.
+    kinks[np.abs(kinks) < 1e-5] = 0.0
     repeated = np.diff(kinks, prepend=-np.inf) < 1e-6
     count = max(int((~repeated).sum(axis=-1).max()), 2)
     kinks = np.sort(np.where(repeated, kinks[..., -1:], kinks))[..., :count]

@@ -116,6 +116,13 @@ def test_flat_prices_give_self_consumption():
     assert made.run.grid_kw == pytest.approx(0, abs=1e-9)
 
 
+def test_a_scenario_with_next_to_no_load_does_not_hold_back_the_last_of_the_charge():
+    problem = hedged(buy=0.3, stored_kwh=1.1, history=past(load_kw=noisy(evening_load))).problem
+    errors = [np.zeros(144), 9e-7 - problem.conditions.load_kw]
+    made = solve_problem(problem, load_spread(errors, [0.5, 0.5])).plan
+    assert made.stored_kwh[1] == pytest.approx(1.0)
+
+
 def test_equal_prices_give_a_steady_setpoint_from_replan_to_replan():
     controller, stored_kwh, powers = Controller(SITE, CLOCK), 1.0, []
     history = past(MONDAY + 4 * HOUR_S, load_kw=noisy(evening_load), buy=night_tariff, sell=0.05)
