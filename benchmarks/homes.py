@@ -107,7 +107,7 @@ def build(recipe: Recipe, days: int) -> Home:
     rows = np.searchsorted(np.maximum.accumulate(profile_local_s - profile_local_s[0]), into_year_s)
 
     def scaled(file: str, column: str, by: str, kwh: float) -> Floats:
-        return _profile(file, column)[rows] * kwh / (float(_profile(file, by).mean()) * 8760)
+        return np.asarray(_profile(file, column)[rows] * kwh / (_profile(file, by).mean() * 8760))
 
     loads = recipe.loads.items()
     load_kw, load_kvar = (
