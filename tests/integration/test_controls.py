@@ -142,7 +142,7 @@ async def test_a_goal_is_reached_in_the_cheapest_hours_and_survives_a_restart(ho
     await house.run(3600, 300)
     assert house.soc == 10
     await house.run(7200, 180)
-    assert house.soc == pytest.approx(80, abs=1)
+    assert 80 <= house.soc <= 82
 
 
 @pytest.mark.parametrize(("mode", "watts"), [("charge", 5000), ("discharge", -5000), ("hold", 0)])

@@ -15,10 +15,6 @@ from .timeline import Timeline
 
 # The chance that a past day's errors go on for another step, rather than any day's.
 _STAY = 0.7
-# A day-ahead market has always published the next 11 hours. Where those are only forecast, the
-# plan waits for them rather than buy on a guess, unless it gains this many standard deviations.
-_OVERDUE_STEPS = 44
-_OVERDUE_MARGIN = 0.5
 
 
 def forecast(
@@ -73,7 +69,6 @@ def _past_days(
     load_kw, pv_kw, buy, sell = errors = np.array([part.errors for part in parts]).round(6)
     if not errors.any():
         return None
-    buy[:, :_OVERDUE_STEPS] -= (_OVERDUE_MARGIN * buy[:, :_OVERDUE_STEPS].std(axis=0)).round(6)
     chances = np.full(SCENARIO_DAYS, 1 / SCENARIO_DAYS)
     transitions = _STAY * np.eye(SCENARIO_DAYS) + (1 - _STAY) * chances
     return Spread(load_kw, pv_kw, buy, sell, chances, transitions)
