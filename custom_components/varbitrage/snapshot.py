@@ -59,16 +59,6 @@ class Snapshot:
     grid_kw: float | None = None
     grid_kvar: float | None = None
 
-    @property
-    def corrected_pf(self) -> float | None:
-        """The power factor at the grid."""
-        return self.gauges.corrected_pf
-
-    @property
-    def uncorrected_pf(self) -> float | None:
-        """The power factor that the home would have with no battery and no Q control."""
-        return self.gauges.uncorrected_pf
-
 
 def read_gauges(
     controller: Controller, now_s: float, live: Live | None, grid: tuple[float, float] | None

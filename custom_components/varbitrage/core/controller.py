@@ -20,8 +20,6 @@ from .setpoint import SAFE, Live, Setpoint
 from .site import Force, Site
 from .tariff import Totals
 
-__all__ = ["Controller", "Live", "Sample"]
-
 # A plan that could not be renewed goes on this long; its forecasts are stale after that.
 PLAN_LIFETIME_S = 2 * HOUR_S
 # Near a step's end, dividing by the time left would turn small errors into large powers.

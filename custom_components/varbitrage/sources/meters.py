@@ -84,7 +84,6 @@ class Meters:
         self.entity_ids = wiring.entity_ids
         self.has_reactive = bool(wiring.reactive)
         self.has_pv = bool(wiring.pv)
-        self.has_battery_power = bool(wiring.battery_power)
         self._mains = wiring.power + wiring.power_export
         self._limit_s = wiring.stale_minutes * 60
         self._soc = _SocWatch()

@@ -75,7 +75,8 @@ def test_no_other_q_is_cheaper_than_the_closed_form(traits, strategy):
         problem = whole.part(index, index + 1, whole.stored_kwh)
         site, now = problem.site, problem.conditions
         step = StepCost(site, now, base_terms(problem))
-        for battery_kw in step.candidates()[:, ::7].T:
+        kinks = step.kinks()
+        for battery_kw in np.linspace(kinks[:, 0], kinks[:, -1], 7):
             run = operate(site, now, battery_kw, step.total_kvar(battery_kw[:, None])[:, 0])
             room = battery_headroom_kvar(site.battery, run.converter_kw)
             room += solar_headroom_kvar(site, now)
@@ -100,7 +101,7 @@ def test_step_costs_broadcast_over_scenarios():
     loads = now.load_kw * np.array([[0.5], [2.0]])
     both = StepCost(problem.site, replace(now, load_kw=loads), terms)
     one = StepCost(problem.site, replace(now, load_kw=loads[1]), terms)
-    assert np.array_equal(both.rate(both.candidates())[1], one.rate(one.candidates()))
+    assert np.array_equal(both.rate(both.kinks())[1], one.rate(one.kinks()))
 
 
 def choose(plan, step, stored_kwh, prefer_kw=0.0, **live):

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from custom_components.varbitrage.core.controller import Controller, Live
+from custom_components.varbitrage.core.controller import Controller
 from custom_components.varbitrage.core.engines import solve
 from custom_components.varbitrage.core.history import Channel
 from custom_components.varbitrage.core.metrics import saving_rate
@@ -11,6 +11,7 @@ from custom_components.varbitrage.core.physics import Conditions
 from custom_components.varbitrage.core.planner import Planner, Spread, solve_problem
 from custom_components.varbitrage.core.problem import Problem
 from custom_components.varbitrage.core.series import HOUR_S, QUARTER_S
+from custom_components.varbitrage.core.setpoint import Live
 from custom_components.varbitrage.core.site import Force, ForceMode, Goal, Strategy
 
 from .world import (

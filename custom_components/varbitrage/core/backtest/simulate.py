@@ -7,13 +7,14 @@ from dataclasses import fields
 
 import numpy as np
 
-from ..controller import Controller, Live, Sample
+from ..controller import Controller
 from ..files.home import Home
 from ..metrics import measure
 from ..physics import Conditions, Operation, idle, operate, stored_rate_kw
 from ..planner import Planner
+from ..quarter import Sample
 from ..series import DAY_S, HOUR_S, quarter_start
-from ..setpoint import Setpoint
+from ..setpoint import Live, Setpoint
 from ..site import Site
 from .accuracy import Accuracy
 from .past import Market, quarter_history

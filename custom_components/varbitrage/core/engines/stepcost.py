@@ -25,8 +25,6 @@ HARD_RANK = 100.0
 # Rounding at the very edge of a hard limit is no breach.
 _ROUNDING = 1e-9
 _BOTH = np.array([-1.0, 1.0])
-# Closer together at the ends, where the converter's circle bends most.
-_SAMPLES = (1 - np.cos(np.linspace(0, np.pi, 14)[1:-1])) / 2
 
 
 class StepCost:
@@ -61,14 +59,6 @@ class StepCost:
     def curved(self) -> bool:
         """Whether the cost may bend between its kinks, where it is then convex."""
         return bool(self._usage) or (self._reactive and not self._hard)
-
-    def candidates(self) -> Floats:
-        """Return sorted powers within bounds: every kink, and samples where the cost may bend."""
-        kinks = self.kinks()
-        if not self.curved:
-            return kinks
-        low, high = kinks[..., :1], kinks[..., -1:]
-        return np.sort(np.concatenate([kinks, low + (high - low) * _SAMPLES], axis=-1))
 
     def kinks(self) -> Floats:
         """Return the sorted powers at which the cost's slope may jump, from bound to bound."""
