@@ -177,6 +177,7 @@ def assert_within_limits(house):
 async def test_soak(house, hass_storage, caplog):
     # In debug mode asyncio itself reads source files on the loop.
     house.hass.loop.set_debug(False)
+    caplog.set_level(logging.WARNING)
     rng = random.Random(2026)
     injector, watch = Injector(house, rng), LoopWatch()
     await house.set_up(battery={"max_soc": 95}, grid={"max_import_kw": 7})
