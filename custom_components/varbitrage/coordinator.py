@@ -151,7 +151,7 @@ class VarbitrageCoordinator(DataUpdateCoordinator[Snapshot]):
         self.faults.update(now_s, faults)
         if snapshot != self.data:
             self.async_set_updated_data(snapshot)
-        if self._prepared and snapshot.live:
+        if self._prepared:
             planning.start_if_due(now_s)
 
     async def _async_update_data(self) -> Snapshot:

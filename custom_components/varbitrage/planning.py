@@ -87,7 +87,9 @@ class Planning:
             or quarter_start(now_s) != quarter_start(self._tried_s)
             or (self.failure is not None and now_s - self._tried_s >= RETRY_S)
         )
-        if due or (self._prices_changed and abs(now_s - self._priced_s) >= PRICE_SPACING_S):
+        repriced = self._prices_changed and abs(now_s - self._priced_s) >= PRICE_SPACING_S
+        # With no live home a cycle would end at once, still due, and so start another.
+        if (due or repriced) and self._live():
             self._entry.async_create_background_task(
                 self._hass, self.async_cycle(only_for_new_prices=not due), f"{DOMAIN} plan"
             )

@@ -357,3 +357,17 @@ async def test_the_peak_is_counted_while_the_pv_sensor_is_down(house):
     controller = house.coordinator.controller
     assert controller.totals.peak_kw == pytest.approx(6)
     assert np.isnan(controller.history[Channel.LOAD_KW]).all()
+
+
+async def test_an_error_before_the_first_reading_starts_no_planning_cycle(house):
+    cycle = "custom_components.varbitrage.planning.PriceFeed.async_refresh"
+    with (
+        patch("custom_components.varbitrage.sensing.Meters.read", side_effect=KeyError),
+        patch(cycle, side_effect=[None] * 20 + [asyncio.CancelledError]) as refresh,
+    ):
+        await house.set_up()
+        assert is_safe(house)
+        assert refresh.call_count == 0
+
+    await house.run(60)
+    assert house.state("status") == "ok"
