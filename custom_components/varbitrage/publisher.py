@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 import math
 
 from .core.controller import Controller
@@ -71,7 +70,7 @@ class Publisher:
         tracking = controller.site.dispatch
         drifted = abs(new.grid_kw - held.grid_kw) * 1000 >= tracking.deadband_w
         rested = not 0 <= now_s - self._proposed_s < tracking.min_interval_s
-        commanded = replace(new, grid_kw=held.grid_kw, reason=held.reason) != held
+        commanded = not new.commands_as(held)
         if commanded or (rested and (drifted or new.reason is not held.reason)):
             self._proposed, self._proposed_s = new, now_s
         return self._proposed

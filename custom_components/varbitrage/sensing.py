@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 
 from homeassistant.core import HomeAssistant, callback
-import numpy as np
 
 from .core.controller import Controller
 from .core.observer import Observer, Reported
@@ -103,7 +102,6 @@ class Sensing:
         """Return the buy price, sell price and forecast PV, looked up once a minute."""
         key = (time_s // 60, prices, pv_forecast)
         if key != self._rates[0]:
-            edges_s = np.array([time_s, time_s + 1])
             series = (prices and prices.buy, prices and prices.sell, pv_forecast)
-            self._rates = key, [x.mean_over(edges_s).item() if x else math.nan for x in series]
+            self._rates = key, [x.at(time_s) if x else math.nan for x in series]
         return self._rates[1]

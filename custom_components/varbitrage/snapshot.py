@@ -13,7 +13,7 @@ from .core.controller import Controller
 from .core.ledger import Ledger, Today
 from .core.metrics import saving_rate
 from .core.power_factor import METER_NOISE_KVA, power_factor
-from .core.problem import Plan
+from .core.problem import Plan, beyond_limits_kw
 from .core.series import DAY_S, HOUR_S
 from .core.setpoint import SAFE, Live, Setpoint
 
@@ -92,7 +92,6 @@ def _power_factor(active_kw: float, reactive_kvar: float) -> float | None:
 
 def _limit_exceeded_s(plan: Plan, step: int, setpoint: Setpoint) -> float | None:
     """Return the start of the first step, from the live one on, that breaks a grid limit."""
-    grid = plan.problem.site.grid
-    over_kw = max(setpoint.grid_kw - grid.import_limit_kw, -setpoint.grid_kw - grid.export_limit_kw)
+    over_kw = beyond_limits_kw(plan.problem.site.grid, np.array([setpoint.grid_kw])).item()
     steps = np.flatnonzero([over_kw > _LIMIT_TOLERANCE_KW, *plan.over_limit[step + 1 :].tolist()])
     return float(plan.problem.edges_s[step + steps[0]]) if len(steps) else None

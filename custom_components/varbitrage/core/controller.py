@@ -12,7 +12,7 @@ from .history import Channel, History
 from .ledger import Ledger, book
 from .physics import Conditions, limit_power, operate
 from .planner import PlanRequest
-from .problem import Plan
+from .problem import Plan, beyond_limits_kw
 from .quarter import GridEnergy, Quarter, Sample
 from .reactive import Instant, headroom_kvar
 from .series import DAY_S, HOUR_S, NO_SLOTS, QUARTER_S, Clock, Prices, Slots, quarter_start
@@ -83,10 +83,6 @@ class Controller:
         if history.end_s > end_s:
             history = history.between(min(history.start_s, end_s), end_s)
         recent = self._recent if abs(now_s - self._recent_s) <= RECENT_S else live
-        price = [
-            slots.mean_over(np.array([now_s, now_s + 1])).item()
-            for slots in (prices.buy, prices.sell)
-        ]
         return PlanRequest(
             site=self.site,
             clock=self.clock,
@@ -96,7 +92,7 @@ class Controller:
             prices=prices,
             pv_forecast=pv_forecast,
             totals=self.totals,
-            live=recent.conditions(*price) if recent else None,
+            live=recent.conditions(prices.buy.at(now_s), prices.sell.at(now_s)) if recent else None,
         )
 
     def adopt(self, plan: Plan) -> None:
@@ -153,8 +149,8 @@ class Controller:
             return self.setpoint
         old = self.setpoint
         new = self.setpoint = decide(at, force, old, exempt or at.plan is not last.plan)
-        same = replace(new, grid_kw=old.grid_kw, reason=old.reason) == old
-        self._decision = _Decision(last.changed_s if same else now_s, step_end_s, at.plan, force)
+        changed_s = last.changed_s if new.commands_as(old) else now_s
+        self._decision = _Decision(changed_s, step_end_s, at.plan, force)
         return new
 
     def planned(self, now_s: float, soc: float) -> Setpoint:
@@ -175,7 +171,7 @@ class Controller:
 
     def _breaks_limit(self, at: Instant) -> bool:
         """Return whether the held setpoint is now outside the charge, converter or grid limits."""
-        site, held, grid = self.site, self.setpoint, self.site.grid
+        site, held = self.site, self.setpoint
         soon_h = max(site.dispatch.min_interval_s, 1.0) / HOUR_S
         # The rules on grid charging and export are left to the interval: every kettle crosses them.
         relaxed = replace(site, battery=replace(site.battery, grid_charging=True, grid_export=True))
@@ -183,8 +179,7 @@ class Controller:
         if limit_power(relaxed, now, held.battery_kw, at.stored_kwh, soon_h) != held.battery_kw:
             return True
         pv_kw = min(now.pv_kw.item(), math.inf if held.pv_limit_kw is None else held.pv_limit_kw)
-        grid_kw = now.load_kw.item() - pv_kw + held.battery_kw
-        if not -grid.export_limit_kw - 1e-6 <= grid_kw <= grid.import_limit_kw + 1e-6:
+        if beyond_limits_kw(site.grid, now.load_kw - pv_kw + held.battery_kw).item() > 1e-6:
             return True
         converter_kw = np.array([held.battery_kw - (pv_kw if site.solar.hybrid else 0.0)])
         return (

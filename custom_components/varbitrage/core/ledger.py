@@ -8,10 +8,10 @@ import math
 import numpy as np
 
 from .metrics import converter_usage, quarter_means, saving_rate
-from .physics import Operation, idle, operate, self_consumption_kw, stored_rate_kw
+from .physics import Operation, idle, operate, self_consumption, stored_rate_kw
 from .power_factor import METER_NOISE_KVA, power_factor, violates
 from .quarter import Quarter, Slices
-from .series import Clock, Floats
+from .series import Clock
 from .site import Site
 from .tariff import Metered, Totals, settle
 
@@ -89,7 +89,8 @@ def book(
     actual = metered(slices.run)
     bill = settle(site, clock, billed(actual), totals)
     idle_bill = settle(site, clock, billed(metered(idle(site, now))), ledger.idle_totals)
-    rule_kw, rule_stored_kwh = _follow_rule(site, slices, _rule_start_kwh(site, quarter, ledger))
+    start_kwh = _rule_start_kwh(site, slices, quarter.last_soc, ledger)
+    rule_kw, rule_stored_kwh = self_consumption(site, now, start_kwh, hours)
     rule_run = operate(site, now, rule_kw, np.zeros_like(rule_kw))
     today = ledger.on_day(int(clock.day(start_s)[0]))
     avoided = idle_bill.reactive_charge - bill.reactive_charge
@@ -103,24 +104,15 @@ def book(
     ), bill.totals
 
 
-def _rule_start_kwh(site: Site, quarter: Quarter, ledger: Ledger) -> float:
+def _rule_start_kwh(site: Site, slices: Slices, last_soc: float, ledger: Ledger) -> float:
     """Return the imagined battery's charge. It starts level with the real one."""
     battery = site.battery
     if ledger.rule_stored_kwh is not None:
         return min(ledger.rule_stored_kwh, battery.capacity_kwh)
-    if math.isnan(quarter.last_soc):
+    if math.isnan(last_soc):
         return battery.floor_kwh
-    slices = quarter.slices(site)
     gained_kwh = float(stored_rate_kw(battery, slices.run.battery_kw) @ slices.hours)
-    return max(battery.stored_kwh(quarter.last_soc) - gained_kwh, 0.0)
-
-
-def _follow_rule(site: Site, slices: Slices, stored_kwh: float) -> tuple[Floats, float]:
-    power_kw = np.zeros_like(slices.hours)
-    for i, hours in enumerate(slices.hours.tolist()):
-        power_kw[i] = self_consumption_kw(site, slices.conditions[i : i + 1], stored_kwh, hours)
-        stored_kwh += stored_rate_kw(site.battery, power_kw[i : i + 1]).item() * hours
-    return power_kw, stored_kwh
+    return max(battery.stored_kwh(last_soc) - gained_kwh, 0.0)
 
 
 def _add_to_day(

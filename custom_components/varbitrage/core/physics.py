@@ -113,9 +113,21 @@ def forced_power_kw(force: Force) -> float:
     return {ForceMode.CHARGE: size_kw, ForceMode.DISCHARGE: -size_kw}.get(force.mode, 0.0)
 
 
-def self_consumption_kw(site: Site, now: Conditions, stored_kwh: float, hours: float) -> float:
-    """Return what an inverter's own rule does in one step: store the surplus, cover the rest."""
-    return limit_power(site, now, (now.pv_kw - now.load_kw).item(), stored_kwh, hours)
+def self_consumption(
+    site: Site, steps: Conditions, stored_kwh: float, hours: Floats
+) -> tuple[Floats, float]:
+    """Return the powers of an inverter's own rule, and the energy then stored.
+
+    It stores the surplus and covers the rest.
+    """
+    power_kw = np.zeros_like(hours)
+    for step, length_h in enumerate(hours.tolist()):
+        one = slice(step, step + 1)
+        now = steps[one]
+        surplus_kw = (now.pv_kw - now.load_kw).item()
+        power_kw[step] = limit_power(site, now, surplus_kw, stored_kwh, length_h)
+        stored_kwh += stored_rate_kw(site.battery, power_kw[one]).item() * length_h
+    return power_kw, stored_kwh
 
 
 def curtailment_floor_kw(site: Site, now: Conditions) -> Floats:

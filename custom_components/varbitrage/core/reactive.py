@@ -8,6 +8,8 @@ import math
 import numpy as np
 
 from .engines.stepcost import StepCost
+from .engines.terms import is_penalised
+from .engines.windows import is_windowed
 from .physics import Conditions, active_flows, battery_headroom_kvar, solar_headroom_kvar
 from .problem import Plan
 from .quarter import GridEnergy
@@ -49,18 +51,16 @@ def headroom_kvar(site: Site, now: Conditions, converter_kw: Floats) -> float:
 def choose_kvar(at: Instant, battery_kw: Floats) -> float:
     """Return the least Q, of both inverters together, that keeps the bill down."""
     site, now = at.site, at.now
-    strategy, billing = site.power_factor.strategy, site.reactive_billing
-    if strategy is Strategy.OFF:
+    if site.power_factor.strategy is Strategy.OFF:
         return 0.0
     _, grid_kw, converter_kw = active_flows(site, now, battery_kw)
-    priced = strategy in (Strategy.PENALTY, Strategy.PENALTY_USAGE)
     load_kvar = now.load_kvar.item()
 
-    if priced and billing.windowed:
+    if is_windowed(site):
         low, high = _window_band(at, grid_kw.item())
         room = headroom_kvar(site, now, converter_kw)
         return min(max(min(max(load_kvar, low), high) - load_kvar, -room), room)
-    if not (priced and billing.method is BillingMethod.KVAH):
+    if not (is_penalised(site) and site.reactive_billing.method is BillingMethod.KVAH):
         low, high = _cone_band(at, grid_kw.item())
         unwanted = load_kvar - min(max(load_kvar, low), high)
         if not unwanted:

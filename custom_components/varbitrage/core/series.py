@@ -54,6 +54,10 @@ class Slots:
     def __len__(self) -> int:
         return len(self.value)
 
+    def at(self, time_s: float) -> float:
+        """Return the value in the second from this time, NaN where it is not known."""
+        return float(self.mean_over(np.array([time_s, time_s + 1])).item())
+
     def mean_over(self, edges_s: Floats, min_cover: float = 0.5) -> Floats:
         """Return each step's time-weighted mean, NaN where less than `min_cover` is known."""
         if not len(self):

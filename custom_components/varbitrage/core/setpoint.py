@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 import math
 
@@ -57,6 +57,10 @@ class Setpoint:
     pv_limit_kw: float | None = None
     grid_kw: float = 0.0
     reason: Reason = Reason.NO_PLAN
+
+    def commands_as(self, other: Setpoint) -> bool:
+        """Return whether both ask the same of the inverters."""
+        return replace(self, grid_kw=other.grid_kw, reason=other.reason) == other
 
 
 SAFE = Setpoint()

@@ -11,7 +11,7 @@ from ..engines.builtin import sweep
 from ..engines.deadline import Deadline
 from ..engines.terms import base_terms
 from ..files.home import Home
-from ..physics import Conditions, self_consumption_kw, stored_rate_kw
+from ..physics import Conditions, self_consumption
 from ..problem import Problem
 from ..series import HOUR_S, Floats
 from ..site import Site, Strategy
@@ -20,12 +20,8 @@ from ..site import Site, Strategy
 def self_consumption_power(home: Home, site: Site) -> Floats:
     """Return the battery power of an inverter that stores the surplus and covers the load."""
     stored_kwh = site.battery.stored_kwh(site.battery.initial_soc)
-    power_kw = np.zeros_like(home.start_s)
-    for row, hours in enumerate(((home.end_s - home.start_s) / HOUR_S).tolist()):
-        this = slice(row, row + 1)
-        power_kw[row] = self_consumption_kw(site, home.conditions[this], stored_kwh, hours)
-        stored_kwh += stored_rate_kw(site.battery, power_kw[this]).item() * hours
-    return power_kw
+    hours = (home.end_s - home.start_s) / HOUR_S
+    return self_consumption(site, home.conditions, stored_kwh, hours)[0]
 
 
 def perfect_power(home: Home, site: Site) -> Floats:
