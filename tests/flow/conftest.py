@@ -6,7 +6,7 @@ from tests.flow.steps import set_sensor
 
 
 @pytest.fixture(autouse=True)
-def setup_entry(enable_custom_integrations):
+async def setup_entry(hass, enable_custom_integrations):
     """Load the flows, but not the controller behind them."""
     module = "custom_components.varbitrage"
     with (
@@ -15,6 +15,8 @@ def setup_entry(enable_custom_integrations):
         patch(f"{module}.async_setup_entry", AsyncMock(return_value=True), create=True) as setup,
     ):
         yield setup
+        # Saving a form starts a reload, which leaves timers behind if the shutdown overtakes it.
+        await hass.async_block_till_done()
 
 
 @pytest.fixture(autouse=True)
