@@ -95,7 +95,7 @@ def build(recipe: Recipe, days: int) -> Home:
     first_s = datetime.fromisoformat(recipe.start).replace(tzinfo=zone).timestamp()
     start_s = first_s + np.arange(0.0, days * DAY_S, QUARTER_S)
     clock = Clock.from_zone(zone, first_s, start_s[-1] + 3 * DAY_S)
-    times_s, wholesale = _prices(recipe.market)
+    times_s, wholesale = prices(recipe.market)
     buy, sell = TARIFFS[recipe.tariff](
         np.interp(start_s, times_s, wholesale), clock.hour_of_day(start_s)
     )
@@ -120,7 +120,8 @@ def build(recipe: Recipe, days: int) -> Home:
 
 
 @cache
-def _prices(market: str) -> tuple[Floats, Floats]:
+def prices(market: str) -> tuple[Floats, Floats]:
+    """Return a market's whole series: each quarter hour's start, and its price per kWh."""
     rows = [line.split(",") for line in (DATA / f"prices_{market}.csv").read_text().split()[1:]]
     times_s = [datetime.fromisoformat(time).timestamp() for time, _ in rows]
     return np.array(times_s), np.array([float(price) for _, price in rows])

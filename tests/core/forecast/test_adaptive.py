@@ -218,3 +218,57 @@ def test_one_price_spike_is_not_expected_every_day():
     history = past(buy=noisy(night_tariff, size=0.1))
     history[Channel.BUY][-24:-20] = 15.0
     assert forecast(history=history, buy=night_tariff, known_hours=3)[1].buy.max() < 0.5
+
+
+def test_the_first_day_s_cheap_midnight_is_no_sign_of_a_cheap_tomorrow():
+    def tariff(time_s):
+        return np.where(abs(hour(time_s) - 14) < 8, 0.35, 0.10)
+
+    time_s, expected = forecast(buy=tariff, known_hours=24)
+    assert expected.buy == pytest.approx(tariff(time_s), abs=0.02)
+
+
+def market(time_s):
+    return 0.30 + 0.05 * np.sin(2 * np.pi * (hour(time_s) - 12) / 24)
+
+
+def market_with(change, start, end):
+    """Return the usual prices, changed between two of Monday's hours."""
+    first_s, last_s = (MONDAY + 3600 * each for each in (start, end))
+    return lambda t: market(t) + change * ((t >= first_s) & (t < last_s))
+
+
+def test_a_dear_day_that_ends_as_usual_does_not_make_the_night_dear():
+    buy = market_with(0.3, 7, 20)
+    time_s, expected = forecast(history=past(buy=market), buy=buy, known_hours=24)
+    assert expected.buy[96:116] == pytest.approx(market(time_s[96:116]), abs=0.003)
+
+
+def test_a_dear_midnight_lasts_through_the_night_until_the_past_says_otherwise():
+    buy = market_with(0.03, 20, 24)
+    time_s, expected = forecast(history=past(days=2, buy=market), buy=buy, known_hours=24)
+    assert expected.buy[96:112] == pytest.approx(market(time_s[96:112]) + 0.03, abs=0.004)
+
+
+def test_a_dear_noon_at_the_end_of_a_rolling_feed_fades_by_the_evening():
+    buy = market_with(0.03, 10, 12)
+    time_s, expected = forecast(history=past(days=2, buy=market), buy=buy, known_hours=12)
+    assert expected.buy[80:96] == pytest.approx(market(time_s[80:96]), abs=0.01)
+
+
+def test_how_a_departure_fades_is_learnt_for_its_time_of_day():
+    def visits(time_s):
+        """On some days a load runs from noon to 18:00; on others, only from 06:00 to 07:00."""
+        dice = np.random.default_rng(3).random((2, 64))[:, CLOCK.day(time_s).astype(int) % 64]
+        now = hour(time_s)
+        afternoon, morning = (now >= 12) & (now < 18), (now >= 6) & (now < 7)
+        today = time_s >= MONDAY
+        return 0.5 + afternoon * (today | (dice[0] < 0.4)) + morning * (today | (dice[1] < 0.4))
+
+    def left_after_two_hours(now_s):
+        time_s, expected = forecast(now_s=now_s, history=past(now_s, 40, load_kw=visits))
+        usual = forecast(now_s=MONDAY, history=past(MONDAY, 40, load_kw=visits))
+        return expected.load_kw[8] - usual[1].load_kw[usual[0] == time_s[8]].item()
+
+    assert left_after_two_hours(MONDAY + 13 * 3600) > 0.3
+    assert left_after_two_hours(MONDAY + 7 * 3600) < 0.1

@@ -14,7 +14,7 @@ from .request import Forecast, PlanRequest, Spread
 from .timeline import Timeline
 
 # The chance that a past day's errors go on for another step, rather than any day's.
-_STAY = 0.7
+_STAY = 0.85
 
 
 def forecast(

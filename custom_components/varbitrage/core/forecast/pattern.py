@@ -11,13 +11,15 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from ..series import QUARTERS_PER_DAY, Floats, Ints
+from ..series import QUARTERS_PER_DAY, Bools, Floats, Ints
 
 # The last quarter hour, two hours and day: a kettle, a cloud and a cold spell.
 WINDOWS = (1, 8, 96)
 LEADS = np.array([1, 2, 4, 8, 16, 32, 64, 96])
 SCENARIO_DAYS = 14
 _BROAD_QUARTERS = 12
+# How a departure fades depends on when it is seen, so it is learnt from this near the same time.
+_NEAR_QUARTERS = 8
 _RECENT_HALF_LIFE_DAYS = 1.5
 # A kind of day stands on its own once it has more than this many days' weight.
 _KIND_PRIOR_DAYS = 0.3
@@ -101,7 +103,8 @@ class Departure:
         floor = 0.0 if scale is None else 0.05 * float(scale.mean()) + _TINY
         self._states = _trailing_means(missed) / (_trailing_means(self._scale[:origin]) + floor)
 
-        starts = np.flatnonzero(known[: -LEADS[-1]])[2 * QUARTERS_PER_DAY :: 3]
+        starts = np.flatnonzero(known[: -LEADS[-1]])[2 * QUARTERS_PER_DAY :]
+        starts = starts[are_near(starts, origin - 1)]
         targets = starts + LEADS[:, None]
         features = self._states.take(starts, axis=1)
         self._weights = _regress(
@@ -109,7 +112,7 @@ class Departure:
             missed[targets],
             np.array(habit.persistence).T,
             habit.persistence_doubt,
-            np.minimum(2.0 + LEADS, 24.0),
+            np.minimum(2.0 + LEADS, 2 * _NEAR_QUARTERS + 1),
         )
 
     def expected(self, cells: Ints) -> Floats:
@@ -172,6 +175,16 @@ def _regress(
     return np.asarray(prior + np.linalg.solve(gram + ridge, features @ left[..., None])[..., 0])
 
 
+def are_near(cells: Ints, other: int) -> Bools:
+    """Return which cells are at about the same time of day as another."""
+    return _quarters_apart(cells, other) <= _NEAR_QUARTERS
+
+
+def _quarters_apart(cells: Ints, other: Ints | int) -> Ints:
+    """Return the distance between times of day, the short way round the clock."""
+    return np.minimum((cells - other) % QUARTERS_PER_DAY, (other - cells) % QUARTERS_PER_DAY)
+
+
 def _trailing_means(values: Floats) -> Floats:
     longest = WINDOWS[-1]
     running = np.cumsum(np.concatenate([np.zeros(longest), values]))
@@ -197,7 +210,7 @@ def _day_weights(first_weekday: int, days: int, half_life_days: float) -> Floats
 @cache
 def smoother(width: int) -> Floats:
     """Return the matrix that blurs a day's values, round the clock, by a Gaussian."""
-    apart = np.abs(np.subtract.outer(np.arange(QUARTERS_PER_DAY), np.arange(QUARTERS_PER_DAY)))
-    apart = np.minimum(apart, QUARTERS_PER_DAY - apart)
+    cells = np.arange(QUARTERS_PER_DAY)
+    apart = _quarters_apart(cells[:, None], cells)
     weights = np.exp(-0.5 * (apart / width) ** 2) * (apart <= 3 * width)
     return np.asarray(weights / weights.sum(axis=0))

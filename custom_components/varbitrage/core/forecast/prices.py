@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..history import Channel
 from ..series import QUARTERS_PER_DAY, Floats
-from .pattern import SCENARIO_DAYS, Departure, Expected, Habit, daily_pattern, smoother
+from .pattern import SCENARIO_DAYS, Departure, Expected, Habit, are_near, daily_pattern, smoother
 from .timeline import Timeline
 
 PRICE = Habit(
@@ -22,6 +22,16 @@ PRICE = Habit(
         (0.04, 0.07, 0.12, 0.2, 0.25, 0.3, 0.2, 0.1),
     ),
     persistence_doubt=0.15,
+)
+# Day-ahead prices end around midnight. A departure at that hour lasts through the night, and the
+# peaks of the day before it say nothing more.
+OVERNIGHT = replace(
+    PRICE,
+    persistence=(
+        (0.8, 0.9, 1.0, 1.0, 1.0, 0.85, 0.55, 0.3),
+        (0.2, 0.1, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0),
+        (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0),
+    ),
 )
 # The chain's states, as quantiles of the departure. Most of the money is in the top few.
 _STATES = (0.005, 0.03, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.95, 0.98, 0.993, 0.999)
@@ -58,8 +68,14 @@ class PriceForecast:
         self._squeezed = np.arcsinh((values - self._middle) / self._unit)
         self._pattern = daily_pattern(self._squeezed, line.weekdays, np.zeros(line.size), PRICE)
         self._origin = int(line.steps[self.known_steps - 1]) + 1
-        self._departure = Departure(self._squeezed, self._pattern, self._origin, PRICE)
-        self._ahead = self._pattern[line.steps] + self._departure.expected(line.steps)
+        habit = OVERNIGHT if are_near(np.array(self._origin), 0) else PRICE
+        self._departure = Departure(self._squeezed, self._pattern, self._origin, habit)
+        # The first day has no pattern to depart from: it becomes the second day's.
+        self._second_day = int(np.isfinite(values).argmax()) + QUARTERS_PER_DAY
+        departure = self._departure.expected(line.steps)
+        if self._origin <= self._second_day:
+            departure[line.steps >= self._second_day] = 0.0
+        self._ahead = self._pattern[line.steps] + departure
         self.central = self._prices(self._ahead)
 
     def expected(self) -> Expected:
@@ -77,8 +93,7 @@ class PriceForecast:
         """
         usual = self._pattern + _LEVEL_SHARE * self._departure.level()
         missed = self._squeezed - usual
-        # The first day has no pattern to depart from.
-        missed[: np.isfinite(missed).argmax() + QUARTERS_PER_DAY] = np.nan
+        missed[: self._second_day] = np.nan
         known = np.isfinite(missed)
         if known.sum() < QUARTERS_PER_DAY or np.median(np.abs(missed[known])) < _CALM:
             return None
