@@ -12,6 +12,7 @@ from .visitor import drawn, panels
 
 pytestmark = pytest.mark.browser
 
+NEW_AUTOMATION = "automation.varbitrage_signed_numbers"
 OPTION_STEPS = (
     "battery",
     "solar",
@@ -31,8 +32,9 @@ def field(page, label):
     )
 
 
-def pick(page, label, entity_name):
-    field(page, label).locator("ha-picker-field, ha-button").last.click()
+def pick(chooser, entity_name):
+    page = chooser.page
+    chooser.locator("ha-picker-field, ha-button").last.click()
     page.locator("ha-picker-combo-box input").fill(entity_name)
     page.locator("ha-picker-combo-box").get_by_text(entity_name, exact=True).first.click()
     expect(page.locator("ha-picker-combo-box")).to_have_count(0)
@@ -51,14 +53,14 @@ def test_a_second_site_set_up_by_clicking_gets_its_own_card(visitor, shed_batter
     page = visitor.page
     visitor.go_to("/config/integrations/integration/varbitrage")
     visitor.click("Add service")
-    pick(page, "Power meter", "Home load")
+    pick(field(page, "Power meter"), "Home load")
     visitor.click("The household load", role="radio")
-    pick(page, "Battery state of charge", "Shed")
+    pick(field(page, "Battery state of charge"), "Shed")
     visitor.click("Next")
     field(page, "Capacity").locator("input").fill("6")
     field(page, "Maximum charging power").locator("input").fill("3")
     visitor.click("Next")
-    pick(page, "Buy price entity", "Electricity price")
+    pick(field(page, "Buy price entity"), "Electricity price")
     visitor.click("Next")
     page.get_by_text("Save", exact=True).click()
     page.get_by_role("button", name="finish").click()
@@ -111,3 +113,30 @@ def test_the_card_is_added_from_the_picker_and_set_in_its_editor(visitor):
     expect(visitor.card.locator("h2")).to_have_text("<b>Cellar</b>")
     expect(drawn(visitor.card, "battery_kw").first).to_be_attached()
     assert panels(visitor.card) == ["price", "battery", "home", "power_factor"]
+
+
+@pytest.fixture
+def no_automation(visitor):
+    """Switch the demo's own automation off, and afterwards remove the one that the test made."""
+    visitor.act("automation.turn_off", "automation.drive_the_simulated_inverter")
+    yield
+    for state in visitor.call("callWS", {"type": "get_states"}):
+        if state["entity_id"] == NEW_AUTOMATION:
+            path = f"config/automation/config/{state['attributes']['id']}"
+            visitor.call("callApi", "DELETE", path)
+    visitor.act("automation.turn_on", "automation.drive_the_simulated_inverter")
+
+
+def test_an_automation_saved_from_a_blueprint_s_form_writes_to_the_inverter(visitor, no_automation):
+    page, number = visitor.page, "number.inverter_power_setpoint"
+    visitor.go_to("/config/blueprint/dashboard")
+    page.get_by_text("Varbitrage: signed numbers").click()
+    row = page.locator("ha-settings-row").filter(has_text="Leave empty in a home with no battery")
+    pick(row, "Inverter power setpoint")
+    visitor.call("callService", "number", "set_value", {"entity_id": number, "value": 700})
+    visitor.wait_for_state(number, r"700(\.0)?")
+
+    visitor.click("Save")
+    visitor.wait_for_state(NEW_AUTOMATION, "on")
+    visitor.act("switch.turn_off", "switch.varbitrage_enabled")
+    visitor.wait_for_state(number, r"0(\.0)?")

@@ -74,6 +74,10 @@ class Visitor:
     def act(self, action, entity_id):
         self.call("callService", *action.split("."), {"entity_id": entity_id})
 
+    def wait_for_state(self, entity_id, pattern):
+        script = f"([id, pattern]) => RegExp(`^${{pattern}}$`).test({HASS}.states[id]?.state)"
+        self.page.wait_for_function(script, arg=[entity_id, pattern])
+
     def entries(self):
         return self.call("callWS", {"type": "config_entries/get", "domain": "varbitrage"})
 

@@ -261,6 +261,17 @@ async def test_an_inverter_that_ignores_p_raises_a_repair_until_it_follows(house
     assert house.repairs == set()
 
 
+async def test_a_battery_that_never_moves_stops_changing_the_saving(house):
+    house.set_prices(lambda hour: 0.1 if 10 <= hour < 13 else 0.5)
+    house.soc, house.obeys_p = 10, False
+    await house.set_up({"power": ["sensor.grid"], "soc": "sensor.soc"})
+    await house.run(5400, 180)
+    settled = house.number("saving")
+    await house.run(3600, 180)
+    assert settled == pytest.approx(0, abs=0.02)
+    assert house.number("saving") == pytest.approx(settled, abs=0.001)
+
+
 async def test_an_inverter_that_ignores_q_raises_a_repair(charging):
     charging.obeys_q = False
     await charging.run(2700)
