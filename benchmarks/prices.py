@@ -32,7 +32,8 @@ def main() -> None:
     def adaptive(first: int) -> Floats:
         edges_s = quarter_edges(times_s[first - 1], QUARTERS_PER_DAY + 1)
         published = np.r_[prices[first - 1], np.full(QUARTERS_PER_DAY, np.nan)]
-        return PriceForecast(Timeline(history, clock, edges_s), Channel.BUY, published).central[1:]
+        line = Timeline(history, clock, edges_s)
+        return PriceForecast(line, Channel.BUY, published, real_time=False).central[1:]
 
     midnights = np.flatnonzero(clock.local_s(times_s) % DAY_S == 0)[WARMUP_DAYS:]
     days = midnights[:, None] + np.arange(QUARTERS_PER_DAY)

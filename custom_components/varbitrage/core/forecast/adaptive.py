@@ -26,11 +26,11 @@ def forecast(
     """
     line = Timeline(request.history, request.clock, edges_s)
     load, pv = home.load(request, line), home.pv(request, edges_s)
-    buying = PriceForecast(line, Channel.BUY, buy)
+    buying = PriceForecast(line, Channel.BUY, buy, real_time)
     alike = np.array_equal(buy, sell, equal_nan=True) and np.array_equal(
         line[Channel.BUY], line[Channel.SELL], equal_nan=True
     )
-    selling = buying if alike else PriceForecast(line, Channel.SELL, sell)
+    selling = buying if alike else PriceForecast(line, Channel.SELL, sell, real_time)
     conditions = Conditions(
         load.central,
         home.reactive(request, line),

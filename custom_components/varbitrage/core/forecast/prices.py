@@ -53,7 +53,9 @@ class Chain:
 class PriceForecast:
     """One price's past and published future, squeezed so that a spike is no daily habit."""
 
-    def __init__(self, line: Timeline, channel: Channel, published: Floats) -> None:
+    def __init__(
+        self, line: Timeline, channel: Channel, published: Floats, real_time: bool
+    ) -> None:
         self._steps = line.steps
         self._published = published
         known = np.isfinite(published)
@@ -68,7 +70,7 @@ class PriceForecast:
         self._squeezed = np.arcsinh((values - self._middle) / self._unit)
         self._pattern = daily_pattern(self._squeezed, line.weekdays, np.zeros(line.size), PRICE)
         self._origin = int(line.steps[self.known_steps - 1]) + 1
-        habit = OVERNIGHT if are_near(np.array(self._origin), 0) else PRICE
+        habit = OVERNIGHT if not real_time and are_near(np.array(self._origin), 0) else PRICE
         self._departure = Departure(self._squeezed, self._pattern, self._origin, habit)
         # The first day has no pattern to depart from: it becomes the second day's.
         self._second_day = int(np.isfinite(values).argmax()) + QUARTERS_PER_DAY
