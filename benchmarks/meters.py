@@ -10,7 +10,8 @@ from typing import Any
 from homeassistant.core import HomeAssistant
 
 from custom_components.varbitrage.core.site import Battery, Site
-from custom_components.varbitrage.sources.meters import Meters, SignCheck
+from custom_components.varbitrage.sources.meters import Meters
+from custom_components.varbitrage.sources.signs import SignCheck
 
 SITE = Site(battery=Battery(capacity_kwh=10, max_charge_kw=5, max_discharge_kw=5))
 READS = 20_000

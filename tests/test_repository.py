@@ -11,7 +11,7 @@ from homeassistant.util.yaml import load_yaml_dict
 from packaging.requirements import Requirement
 import pytest
 
-from custom_components.varbitrage.faults import Kind
+from custom_components.varbitrage.loop.faults import Kind
 from custom_components.varbitrage.sensor import SENSORS
 from custom_components.varbitrage.services import ACTIONS
 

@@ -8,16 +8,16 @@ from homeassistant.exceptions import ConfigEntryError
 from homeassistant.helpers import config_validation as cv
 from homeassistant.helpers.typing import ConfigType
 
-from .blueprint_install import async_install_blueprints
-from .card import async_register_card
+from .actions.downloads import async_register_views
+from .card.serving import async_register_card
+from .card.subscription import async_register_commands
 from .const import DOMAIN
 from .coordinator import VarbitrageConfigEntry, VarbitrageCoordinator
 from .core.settings import SettingError
-from .renames import async_follow_renames
+from .inverters.blueprint_install import async_install_blueprints
+from .loop.storage import Storage
 from .services import async_setup_services
-from .storage import Storage
-from .views import async_register_views
-from .websocket import async_register_commands
+from .sources.renames import async_follow_renames
 
 CONFIG_SCHEMA = cv.config_entry_only_config_schema(DOMAIN)
 PLATFORMS = [

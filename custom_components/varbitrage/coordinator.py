@@ -29,17 +29,17 @@ from .core.series import DAY_S, HOUR_S, QUARTER_S, Clock, quarter_start
 from .core.setpoint import Live
 from .core.settings import read_site
 from .core.site import Site
-from .extras import async_ensure_extras
-from .faults import Fault, Faults, Kind
-from .planning import Planning
-from .preparation import async_fill_history, raise_peak
-from .publisher import Publisher
-from .sensing import Sensing
-from .snapshot import Snapshot, Status
+from .flow.extra_packages import async_ensure_extras
+from .loop.backfill import async_fill_history, raise_peak
+from .loop.faults import Fault, Faults, Kind
+from .loop.plan_cycle import PlanCycle
+from .loop.publisher import Publisher
+from .loop.sensing import Sensing
+from .loop.snapshot import Snapshot, Status
+from .loop.storage import SavedState, Storage
+from .loop.user_settings import UserSettings
 from .sources.meters import Meters
 from .sources.prices import PriceFeed
-from .storage import SavedState, Storage
-from .wishes import Wishes
 
 type VarbitrageConfigEntry = ConfigEntry[VarbitrageCoordinator]
 
@@ -66,8 +66,8 @@ class VarbitrageCoordinator(DataUpdateCoordinator[Snapshot]):
         self.enabled = saved.enabled is not False
         self.state_was_saved = saved.enabled is not None
         self.meters = Meters(hass, entry.data["meters"])
-        self.wishes = Wishes(read_site(entry.options), saved.goals, saved.forces)
-        site = self.wishes.site(self.meters.has_reactive)
+        self.settings = UserSettings(read_site(entry.options), saved.goals, saved.forces)
+        site = self.settings.site(self.meters.has_reactive)
         self.controller = Controller(
             site, _local_clock(), history, saved.totals, saved.ledger, saved.quarter
         )
@@ -75,7 +75,7 @@ class VarbitrageCoordinator(DataUpdateCoordinator[Snapshot]):
             self.controller.totals = replace(saved.totals, peak_kw=0.0)
             raise_peak(self.controller, site.grid.peak_kw)
         feed = PriceFeed(hass, entry.data["prices"], saved.prices)
-        self.planning = Planning(hass, entry, self.controller, feed, self._live, self._planned)
+        self.planning = PlanCycle(hass, entry, self.controller, feed, self._live, self._planned)
         self.faults = Faults(hass, entry)
         self._sensing = Sensing(hass, self.meters, self.controller)
         self._publisher = Publisher(self.controller, self._sensing, self.planning)
@@ -168,10 +168,10 @@ class VarbitrageCoordinator(DataUpdateCoordinator[Snapshot]):
         self.update()
 
     @callback
-    def set_wishes(self, wishes: Wishes) -> None:
+    def set_settings(self, settings: UserSettings) -> None:
         """Apply changed options or commands at once, and plan for them."""
-        self.wishes = wishes
-        if (site := wishes.site(self.meters.has_reactive)) != self.controller.site:
+        self.settings = settings
+        if (site := settings.site(self.meters.has_reactive)) != self.controller.site:
             self.controller.site = site
             self._storage.save_state(self._saved_state())
             self.planning.want()
@@ -184,7 +184,7 @@ class VarbitrageCoordinator(DataUpdateCoordinator[Snapshot]):
         options[section] = {**options.get(section, {}), key: value}
         site: Site = read_site(options)
         self.hass.config_entries.async_update_entry(self.config_entry, options=options)
-        self.set_wishes(replace(self.wishes, options=site))
+        self.set_settings(replace(self.settings, options=site))
         self.async_update_listeners()
 
     @contextmanager
@@ -212,9 +212,9 @@ class VarbitrageCoordinator(DataUpdateCoordinator[Snapshot]):
         self.update()
 
     async def _async_extras(self) -> None:
-        problems = await async_ensure_extras(self.hass, self.wishes.options)
+        problems = await async_ensure_extras(self.hass, self.settings.options)
         self._extra_faults = [Fault(Kind.EXTRA, p.path, p.reason) for p in problems]
-        self.set_wishes(replace(self.wishes, unusable=frozenset(p.path for p in problems)))
+        self.set_settings(replace(self.settings, unusable=frozenset(p.path for p in problems)))
 
     @callback
     def _queue_update(self, _: object) -> None:
@@ -231,8 +231,8 @@ class VarbitrageCoordinator(DataUpdateCoordinator[Snapshot]):
     @callback
     def _begin_quarter(self, now_s: float) -> None:
         last_s, self._quarter_s = self._quarter_s, quarter_start(now_s)
-        self.wishes = self.wishes.pending(now_s)
-        self.controller.site = self.wishes.site(self.meters.has_reactive)
+        self.settings = self.settings.pending(now_s)
+        self.controller.site = self.settings.site(self.meters.has_reactive)
         self._storage.save_state(self._saved_state())
         if math.floor(last_s / HOUR_S) != math.floor(now_s / HOUR_S):
             self.controller.clock = _local_clock()
@@ -261,8 +261,8 @@ class VarbitrageCoordinator(DataUpdateCoordinator[Snapshot]):
         controller = self.controller
         return SavedState(
             enabled=self.enabled,
-            goals=self.wishes.goals,
-            forces=self.wishes.forces,
+            goals=self.settings.goals,
+            forces=self.settings.forces,
             totals=controller.totals,
             ledger=controller.ledger,
             quarter=controller.quarter,

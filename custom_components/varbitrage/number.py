@@ -65,7 +65,7 @@ class OptionNumber(VarbitrageEntity, NumberEntity):
     @property
     def native_value(self) -> float:
         """The option's value."""
-        section = getattr(self.coordinator.wishes.options, self.entity_description.section)
+        section = getattr(self.coordinator.settings.options, self.entity_description.section)
         return float(getattr(section, self.entity_description.option))
 
     def shown(self) -> object:

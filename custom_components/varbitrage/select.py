@@ -32,7 +32,7 @@ class StrategySelect(VarbitrageEntity, SelectEntity):
     @property
     def current_option(self) -> str:
         """The strategy."""
-        return self.coordinator.wishes.options.power_factor.strategy.value
+        return self.coordinator.settings.options.power_factor.strategy.value
 
     async def async_select_option(self, option: str) -> None:
         """Change the strategy."""

@@ -24,7 +24,7 @@ from .core.power_factor import power_factor
 from .core.setpoint import Mode, Setpoint
 from .core.site import Site
 from .entity import VarbitrageEntity
-from .snapshot import Snapshot, Status
+from .loop.snapshot import Snapshot, Status
 
 PARALLEL_UPDATES = 0
 # Published as the PV limit while there is nothing to curtail.

@@ -24,7 +24,7 @@ from homeassistant.helpers import config_validation as cv
 from homeassistant.util import dt as dt_util
 import probatio
 
-from . import commissioning, own_backtest
+from .actions import backtest, commissioning
 from .const import DOMAIN
 from .coordinator import VarbitrageConfigEntry
 from .core.advice import cheapest_window
@@ -32,7 +32,7 @@ from .core.planner import Outcome
 from .core.series import HOUR_S, iso_time
 from .core.setpoint import Mode
 from .core.site import Force, ForceMode, Goal
-from .snapshot import expected_saving
+from .loop.snapshot import expected_saving
 
 type Data = Mapping[str, Any]
 
@@ -115,13 +115,13 @@ async def _replan(hass: HomeAssistant, entry: VarbitrageConfigEntry, data: Data)
 
 async def _set_goal(hass: HomeAssistant, entry: VarbitrageConfigEntry, data: Data) -> None:
     coordinator, now_s = entry.runtime_data, time.time()
-    goal, wishes = Goal(_time_s(data["time"], now_s), data["soc"]), coordinator.wishes
+    goal, settings = Goal(_time_s(data["time"], now_s), data["soc"]), coordinator.settings
     if goal.time_s <= now_s:
         raise _refusal("time_has_passed")
-    if goal.soc > wishes.options.battery.max_soc:
-        raise _refusal("goal_above_ceiling", max_soc=f"{wishes.options.battery.max_soc:g}")
-    others = tuple(other for other in wishes.goals if other.time_s != goal.time_s)
-    coordinator.set_wishes(replace(wishes, goals=(*others, goal)))
+    if goal.soc > settings.options.battery.max_soc:
+        raise _refusal("goal_above_ceiling", max_soc=f"{settings.options.battery.max_soc:g}")
+    others = tuple(other for other in settings.goals if other.time_s != goal.time_s)
+    coordinator.set_settings(replace(settings, goals=(*others, goal)))
 
 
 async def _force(hass: HomeAssistant, entry: VarbitrageConfigEntry, data: Data) -> None:
@@ -130,11 +130,11 @@ async def _force(hass: HomeAssistant, entry: VarbitrageConfigEntry, data: Data) 
         raise _refusal("not_in_control")
     end_s = now_s + data["duration"].total_seconds()
     force = Force(ForceMode(data["mode"]), now_s, end_s, data.get("power_kw"))
-    coordinator.set_wishes(replace(coordinator.wishes, forces=(force,)))
+    coordinator.set_settings(replace(coordinator.settings, forces=(force,)))
 
 
 async def _clear_overrides(hass: HomeAssistant, entry: VarbitrageConfigEntry, data: Data) -> None:
-    entry.runtime_data.set_wishes(replace(entry.runtime_data.wishes, goals=(), forces=()))
+    entry.runtime_data.set_settings(replace(entry.runtime_data.settings, goals=(), forces=()))
 
 
 async def _cheapest_window(hass: HomeAssistant, entry: VarbitrageConfigEntry, data: Data) -> Data:
@@ -199,7 +199,7 @@ ACTIONS = (
         },
         SupportsResponse.ONLY,
     ),
-    Action("backtest", own_backtest.async_backtest, own_backtest.SCHEMA, SupportsResponse.OPTIONAL),
+    Action("backtest", backtest.async_backtest, backtest.SCHEMA, SupportsResponse.OPTIONAL),
     Action(
         "commission", commissioning.async_commission, commissioning.SCHEMA, SupportsResponse.ONLY
     ),

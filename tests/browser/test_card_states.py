@@ -7,7 +7,7 @@ from playwright.sync_api import Error, expect
 import pytest
 
 from custom_components.varbitrage.core.setpoint import Reason
-from custom_components.varbitrage.snapshot import Status
+from custom_components.varbitrage.loop.snapshot import Status
 
 from .visitor import HASS, box, drawn, panels
 

@@ -2,7 +2,7 @@ import logging
 
 import pytest
 
-from custom_components.varbitrage.blueprint_install import async_install_blueprints
+from custom_components.varbitrage.inverters.blueprint_install import async_install_blueprints
 
 from .rig import Rig
 

@@ -8,8 +8,11 @@ from homeassistant.util.yaml import load_yaml
 import pytest
 from pytest_homeassistant_custom_component.common import async_mock_service
 
-from custom_components.varbitrage import blueprint_install
-from custom_components.varbitrage.blueprint_install import BUNDLED, async_install_blueprints
+from custom_components.varbitrage.inverters import blueprint_install
+from custom_components.varbitrage.inverters.blueprint_install import (
+    BUNDLED,
+    async_install_blueprints,
+)
 
 
 @pytest.fixture

@@ -3,7 +3,7 @@
 from homeassistant.const import EVENT_HOMEASSISTANT_STARTED
 import pytest
 
-from custom_components.varbitrage.blueprint_install import BUNDLED
+from custom_components.varbitrage.inverters.blueprint_install import BUNDLED
 
 from .inverters import DAY, INVERTERS
 

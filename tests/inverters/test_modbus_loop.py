@@ -6,8 +6,6 @@ from homeassistant.helpers.entity_platform import async_get_platforms
 from homeassistant.setup import async_setup_component
 import pytest
 
-from tests.integration.conftest import hass_config_dir, house  # noqa: F401
-
 from .sunspec_device import ADDRESS, VAR_SET_SF, W_SET_SF, SunSpecDevice
 
 pytestmark = pytest.mark.modbus
@@ -45,7 +43,7 @@ AUTOMATION = {
 
 
 @pytest.fixture
-async def device(hass, house, socket_enabled):  # noqa: F811
+async def device(hass, house, socket_enabled):
     """Return the inverter of a home with a poor power factor, half a minute into control."""
     hass.loop.set_debug(False)
     device = SunSpecDevice(load_w=1200, load_var=1800, soc=10)
@@ -78,7 +76,7 @@ def power_factor(device):
     return abs(device.grid.real) / abs(device.grid)
 
 
-async def test_the_meter_reaches_the_power_factor_limit_and_stays_there(house, device):  # noqa: F811
+async def test_the_meter_reaches_the_power_factor_limit_and_stays_there(house, device):
     # Longer than the revert timer, so it takes the keep-alive too.
     factors = []
     for _ in range(24):

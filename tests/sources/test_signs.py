@@ -6,7 +6,8 @@ import pytest
 
 from custom_components.varbitrage.core.readings import Reading
 from custom_components.varbitrage.core.site import Battery, Site, Solar
-from custom_components.varbitrage.sources.meters import Meters, SignCheck
+from custom_components.varbitrage.sources.meters import Meters
+from custom_components.varbitrage.sources.signs import SignCheck
 
 SITE = Site(battery=Battery(capacity_kwh=10, max_charge_kw=5, max_discharge_kw=5))
 NO_BATTERY = Site(solar=Solar(inverter_kva=5))

@@ -8,7 +8,7 @@ from typing import Any
 from homeassistant.config_entries import ConfigFlowResult, OptionsFlowWithReload
 
 from ..core.settings import SettingError, read_site
-from ..extras import async_ensure_extras, wanted_extras
+from .extra_packages import async_ensure_extras, wanted_extras
 from .form import FieldError, Form, Values
 from .settings import setting_error, setting_values, settings_form, with_settings
 

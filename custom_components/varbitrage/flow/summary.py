@@ -11,8 +11,7 @@ from homeassistant.util import dt as dt_util
 
 from ..core.readings import Reading
 from ..core.site import Site
-from ..faults import as_code
-from ..sources.errors import SourceError
+from ..sources.errors import SourceError, as_code
 from ..sources.meters import Meters
 from ..sources.prices import Preview, async_preview, currency_of, recorded_entities
 from ..sources.pv_forecast import async_pv_forecast

@@ -1,4 +1,4 @@
-"""The one error that sources raise."""
+"""The one error that sources raise, and how to quote what they found."""
 
 from homeassistant.exceptions import HomeAssistantError
 
@@ -17,3 +17,8 @@ class SourceError(HomeAssistantError):
             translation_key=reason,
             translation_placeholders={"entity_id": entity_id, "found": self.found},
         )
+
+
+def as_code(text: str) -> str:
+    """Return text that Markdown shows as it is."""
+    return "`" + (" ".join(text.replace("`", "'").split()) or "-") + "`"

@@ -15,11 +15,8 @@ from homeassistant.util import dt as dt_util
 
 from ..core.site import Site
 from .errors import SourceError
-from .signs import SignCheck
 from .units import Quantity, unit_factor
 from .wiring import Measure, MeterResult, Wiring
-
-__all__ = ["MeterResult", "Meters", "SignCheck", "measure_state"]
 
 # PV inverters go to sleep before sunset and wake after sunrise.
 _DUSK_DEGREES = 6.0

@@ -4,13 +4,10 @@ from __future__ import annotations
 
 from collections import defaultdict, deque
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 from ..core.readings import Reading
 from ..core.site import Site
-
-if TYPE_CHECKING:
-    from .meters import Meters
+from .meters import Meters
 
 # Means over this long are free of the lag between one sensor and another.
 _WINDOW_S = 600.0

@@ -5,8 +5,7 @@ import pytest
 
 from custom_components.varbitrage.core.history import Channel
 from custom_components.varbitrage.core.series import DAY_S, HOUR_S, Clock
-
-from .world import (
+from tests.core.world import (
     BERLIN,
     CLOCK,
     MONDAY,

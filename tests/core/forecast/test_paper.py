@@ -8,8 +8,18 @@ from custom_components.varbitrage.core.history import Channel
 from custom_components.varbitrage.core.planner import Planner
 from custom_components.varbitrage.core.problem import PlanError
 from custom_components.varbitrage.core.series import DAY_S, HOUR_S
-
-from .world import MONDAY, PAPER, evening_load, forecast, live, noisy, past, request, slots, sun
+from tests.core.world import (
+    MONDAY,
+    PAPER,
+    evening_load,
+    forecast,
+    live,
+    noisy,
+    past,
+    request,
+    slots,
+    sun,
+)
 
 
 def autoregressive(weight, seed=1):

@@ -1,0 +1,1 @@
+"""The actions that take time: commissioning, the own backtest and its downloads."""

@@ -1,0 +1,192 @@
+"""The `backtest` action: the controller over this home's own past."""
+
+from __future__ import annotations
+
+import asyncio
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from html import escape
+import threading
+from typing import TYPE_CHECKING, Any
+
+from homeassistant.components import persistent_notification
+from homeassistant.core import HomeAssistant
+from homeassistant.exceptions import HomeAssistantError, ServiceValidationError
+from homeassistant.helpers.translation import async_get_translations
+from homeassistant.helpers.typing import VolDictType
+from homeassistant.util.hass_dict import HassKey
+import numpy as np
+import probatio
+
+from ..const import DOMAIN
+from ..core.backtest import BacktestError, BacktestResult, run_backtest
+from ..core.backtest.report import render_report
+from ..core.backtest.report_figures import comparison
+from ..core.files.home import Home
+from ..core.history import Channel, History
+from ..core.problem import PlanError
+from ..core.series import HOUR_S, QUARTERS_PER_DAY, iso_time
+from ..core.settings import SettingError, read_site, write_site
+from ..core.site import Engine, PricesKnown, Site
+from .downloads import async_history_link, async_publish_report
+from .recorded_home import as_home, async_past
+
+if TYPE_CHECKING:
+    from ..coordinator import VarbitrageConfigEntry, VarbitrageCoordinator
+
+DEFAULT_DAYS = 28
+WARMUP_DAYS = 14
+FEWEST_DAYS = 2
+_SIZE = probatio.All(probatio.Coerce(float), probatio.Range(min=0.1, max=1e5))
+SCHEMA: VolDictType = {
+    probatio.Optional("days"): probatio.All(probatio.Coerce(int), probatio.Range(min=1, max=365)),
+    probatio.Optional("capacity_kwh"): _SIZE,
+    probatio.Optional("power_kw"): _SIZE,
+}
+_TASK: HassKey[asyncio.Task[dict[str, Any]]] = HassKey(f"{DOMAIN}_backtest")
+
+
+async def async_backtest(
+    hass: HomeAssistant, entry: VarbitrageConfigEntry, data: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Return the comparison and its links. One runs at a time, whichever entry asks."""
+    if _TASK in hass.data and not hass.data[_TASK].done():
+        raise ServiceValidationError(translation_domain=DOMAIN, translation_key="backtest_running")
+    site = _site_to_test(entry.runtime_data, data)
+    # The entry owns the task, so that an unload or a shutdown cancels it.
+    task: asyncio.Task[dict[str, Any]] = entry.async_create_background_task(
+        hass, _async_run(hass, entry, site, data.get("days", DEFAULT_DAYS)), f"{DOMAIN} backtest"
+    )
+    hass.data[_TASK] = task
+    try:
+        return await task
+    except asyncio.CancelledError:
+        if (caller := asyncio.current_task()) and caller.cancelling():
+            raise
+        raise HomeAssistantError(
+            translation_domain=DOMAIN, translation_key="backtest_cancelled"
+        ) from None
+
+
+def _site_to_test(coordinator: VarbitrageCoordinator, data: Mapping[str, Any]) -> Site:
+    site = coordinator.controller.site
+    battery = site.battery
+    # It starts empty, or a larger battery would be credited with a larger free charge.
+    battery = replace(
+        battery,
+        capacity_kwh=data.get("capacity_kwh", battery.capacity_kwh),
+        initial_soc=min(max(battery.min_soc, battery.reserve_soc), battery.max_soc),
+    )
+    if power_kw := data.get("power_kw"):
+        rating_kva = battery.converter_kva and max(battery.converter_kva, power_kw)
+        battery = replace(
+            battery, max_charge_kw=power_kw, max_discharge_kw=power_kw, converter_kva=rating_kva
+        )
+    # Thousands of mixed-integer programmes would take hours, for the same plans.
+    planner = replace(site.planner, engine=Engine.BUILTIN)
+    outcome = coordinator.outcome
+    if outcome and outcome.published_until_s - outcome.plan.problem.edges_s[0] <= HOUR_S:
+        planner = replace(planner, prices_known=PricesKnown.REALTIME)
+    site = replace(site, battery=battery, planner=planner, goal=(), force=())
+    try:
+        return read_site(write_site(site))
+    except SettingError as error:
+        raise ServiceValidationError(
+            translation_domain=DOMAIN,
+            translation_key="backtest_battery",
+            translation_placeholders={"error": str(error)},
+        ) from error
+
+
+async def _async_run(
+    hass: HomeAssistant, entry: VarbitrageConfigEntry, site: Site, days: int
+) -> dict[str, Any]:
+    history = await async_past(hass, entry, days + WARMUP_DAYS)
+    home = await hass.async_add_executor_job(as_home, history)
+    _require_enough(history, home)
+    stop = threading.Event()
+
+    def progress(done: int, total: int) -> None:
+        if stop.is_set():
+            raise BacktestError("cancelled")
+
+    def run() -> tuple[dict[str, Any], str]:
+        warmup_days = _warmup_days(home, days)
+        result = run_backtest(home, site, warmup_days, progress=progress)
+        page = render_report(result, entry.title, hass.config.currency)
+        return _response(result, warmup_days), page
+
+    try:
+        response, page = await hass.async_add_executor_job(run)
+    except (BacktestError, PlanError) as error:
+        raise HomeAssistantError(
+            translation_domain=DOMAIN,
+            translation_key="backtest_failed",
+            translation_placeholders={"error": str(error)},
+        ) from error
+    finally:
+        stop.set()
+    links = {
+        "report_url": async_publish_report(hass, page),
+        "history_url": async_history_link(hass, entry.entry_id, days + WARMUP_DAYS),
+    }
+    await _async_notify(hass, entry, links)
+    return response | {"currency": hass.config.currency} | links
+
+
+def _require_enough(history: History, home: Home) -> None:
+    needed = FEWEST_DAYS * QUARTERS_PER_DAY
+    if len(home.start_s) >= needed:
+        return
+    powers = np.isfinite(history[Channel.LOAD_KW] + history[Channel.PV_PRODUCED_KW]).sum()
+    raise ServiceValidationError(
+        translation_domain=DOMAIN,
+        translation_key="backtest_no_prices" if powers >= needed else "backtest_no_history",
+        translation_placeholders={"hours": str(len(home.start_s) // 4), "needed": str(needed // 4)},
+    )
+
+
+def _warmup_days(home: Home, days: int) -> float:
+    """Score the days asked for, but leave up to a third of a short history to learn from."""
+    local_s = home.clock.local_s(np.array([home.start_s[0], home.end_s[-1]]))
+    span_days = float(local_s[1] - local_s[0]) / HOUR_S / 24
+    return max(span_days - days, min(WARMUP_DAYS, max(span_days // 3, 1)))
+
+
+def _response(result: BacktestResult, warmup_days: float) -> dict[str, Any]:
+    battery = result.site.battery
+    runs = {
+        name: {key: None if x is None else round(x, 4) for key, x in figures.items()}
+        for name, figures in comparison(result).items()
+    }
+    return {
+        "start": iso_time(result.start_s[0]),
+        "end": iso_time(result.end_s[-1]),
+        "days": round(len(result.start_s) / QUARTERS_PER_DAY, 2),
+        "warmup_days": round(warmup_days, 2),
+        "capacity_kwh": battery.capacity_kwh,
+        "max_charge_kw": battery.max_charge_kw,
+        "max_discharge_kw": battery.max_discharge_kw,
+        "prices_known": result.site.planner.prices_known.value,
+        "saving": runs["controller"]["saving"],
+        "self_consumption_saving": runs["self_consumption"]["saving"],
+        "perfect_saving": runs["perfect"]["saving"],
+        "comparison": runs,
+        "forecast_errors": [asdict(error) for error in result.forecast_errors],
+    }
+
+
+async def _async_notify(
+    hass: HomeAssistant, entry: VarbitrageConfigEntry, links: Mapping[str, str]
+) -> None:
+    """Put the links where they can be clicked, which an action's response is not."""
+    texts = await async_get_translations(hass, hass.config.language, "common", {DOMAIN})
+
+    def text(key: str) -> str:
+        return texts.get(f"component.{DOMAIN}.common.backtest_{key}", key)
+
+    # Without a target the frontend takes a link for one of its own pages.
+    items = (f'- <a href="{escape(x)}" target="_blank">{text(key)}</a>' for key, x in links.items())
+    message = "\n".join([text("done"), "", *items])
+    notification_id = f"{DOMAIN}_backtest_{entry.entry_id}"
+    persistent_notification.async_create(hass, message, entry.title, notification_id)

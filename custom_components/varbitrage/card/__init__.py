@@ -1,0 +1,1 @@
+"""The dashboard card: serving it, its subscription, and its data."""

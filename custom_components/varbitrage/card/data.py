@@ -1,0 +1,152 @@
+"""What the dashboard card draws, as plain data. Powers are in kW and kvar; None is unknown."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..core.history import Channel, History
+from ..core.physics import Conditions, idle, operate
+from ..core.power_factor import METER_NOISE_KVA, power_factor
+from ..core.series import QUARTER_S, QUARTERS_PER_DAY, Floats, Slots, quarter_start
+
+if TYPE_CHECKING:
+    from ..coordinator import VarbitrageCoordinator
+    from ..core.planner import Outcome
+    from ..core.problem import Plan
+    from ..core.setpoint import Live, Setpoint
+    from ..core.site import Site
+
+PAST_QUARTERS = QUARTERS_PER_DAY
+
+
+def _plain(value: float | None) -> float | None:
+    return round(float(value), 4) + 0.0 if value is not None and math.isfinite(value) else None
+
+
+def describe_now(coordinator: VarbitrageCoordinator, now_s: float) -> dict[str, Any]:
+    """Return the present. While switched off, the setpoint is the one that it would publish."""
+    data, controller, meters = coordinator.data, coordinator.controller, coordinator.meters
+    site, live = controller.site, data.live
+    setpoint = data.setpoint if coordinator.enabled else data.proposed
+    at = controller.instant(now_s, live) if live else None
+    figures = {
+        "time_s": now_s,
+        "battery_kw": setpoint.battery_kw,
+        "battery_kvar": setpoint.battery_kvar,
+        "solar_kvar": setpoint.solar_kvar,
+        "soc": live.soc if live else None,
+        "load_kw": live.load_kw if live else None,
+        "pv_kw": live.pv_kw if live else None,
+        "buy": at.now.buy.item() if at else None,
+        "sell": at.now.sell.item() if at else None,
+        "grid_kvar": data.grid_kvar,
+        "corrected_pf": data.gauges.corrected_pf,
+        "uncorrected_pf": data.gauges.uncorrected_pf,
+        "pf_limit": site.power_factor.limit,
+        "saving": controller.ledger.saving,
+    }
+    return {name: _plain(value) for name, value in figures.items()} | {
+        "status": data.status,
+        "enabled": coordinator.enabled,
+        "reason": setpoint.reason,
+        "has_battery": site.battery.capacity_kwh > 0,
+        "has_pv": meters.has_pv,
+        "has_reactive": meters.has_reactive,
+        "has_solar_kvar": site.solar.inverter_kva is not None,
+        "converter": _converter(site, at.now, setpoint) if at and _knows_q(live) else None,
+    }
+
+
+def _knows_q(live: Live | None) -> bool:
+    return live is not None and math.isfinite(live.load_kvar)
+
+
+def _converter(site: Site, now: Conditions, setpoint: Setpoint) -> dict[str, float | None]:
+    """Return the battery's converter or, with no battery, the PV inverter, on its P-Q plane.
+
+    `rest_kw` and `rest_kvar` are all else that the meter sees; they place the PF cone.
+    """
+    battery = site.battery
+    total_kvar = np.array([setpoint.battery_kvar + setpoint.solar_kvar])
+    run = operate(site, now, np.array([setpoint.battery_kw]), total_kvar)
+    if battery.capacity_kwh:
+        kva, kw, kvar = battery.rating_kva, run.converter_kw.item(), run.battery_kvar.item()
+        low_kw = -kva if site.solar.hybrid else -battery.max_discharge_kw
+        high_kw, max_kvar = battery.max_charge_kw, battery.max_reactive_kvar
+    else:
+        kva, kvar = site.solar.inverter_kva or 0.0, run.solar_kvar.item()
+        kw, low_kw, high_kw, max_kvar = (run.curtailed_kw - now.pv_kw).item(), -kva, 0.0, None
+    figures = {
+        "kva": kva,
+        "kw": kw,
+        "kvar": kvar,
+        "min_kw": low_kw,
+        "max_kw": high_kw,
+        "max_kvar": kva if max_kvar is None else max_kvar,
+        "rest_kw": run.grid_kw.item() - kw,
+        "rest_kvar": run.grid_kvar.item() - kvar,
+        "ratio": site.power_factor.ratio,
+    }
+    return {name: _plain(value) for name, value in figures.items()}
+
+
+def describe_series(history: History, outcome: Outcome | None, now_s: float) -> dict[str, Any]:
+    """Return a day of past quarter hours and then, from index `planned_from`, the plan's."""
+    split_s = quarter_start(now_s)
+    past = history.between(split_s - PAST_QUARTERS * QUARTER_S, split_s)
+    columns = _past(past)
+    if outcome:
+        planned = _planned(outcome.plan, split_s)
+        columns = {name: np.append(values, planned[name]) for name, values in columns.items()}
+    return {
+        "start_s": past.start_s,
+        "step_s": QUARTER_S,
+        "planned_from": PAST_QUARTERS,
+        "published_until_s": _plain(outcome.published_until_s) if outcome else None,
+        "columns": {name: [*map(_plain, values.tolist())] for name, values in columns.items()},
+    }
+
+
+def _past(past: History) -> dict[str, Floats]:
+    load_kw = past[Channel.LOAD_KW] + np.nan_to_num(past[Channel.EXCLUDED_KW])
+    load_kvar, grid_kvar = past[Channel.LOAD_KVAR], past[Channel.GRID_KVAR]
+    produced_kw = past[Channel.PV_PRODUCED_KW]
+    pv_kw = np.where(np.isnan(produced_kw), past[Channel.PV_KW], produced_kw)
+    return {
+        "buy": past[Channel.BUY],
+        "sell": past[Channel.SELL],
+        "battery_kw": past[Channel.BATTERY_KW],
+        "battery_kvar": past[Channel.BATTERY_KVAR],
+        "solar_kvar": grid_kvar - load_kvar - np.nan_to_num(past[Channel.BATTERY_KVAR]),
+        "soc": past[Channel.SOC],
+        "load_kw": load_kw,
+        "pv_kw": pv_kw,
+        "corrected_pf": power_factor(past[Channel.GRID_KW], grid_kvar, METER_NOISE_KVA),
+        "uncorrected_pf": power_factor(load_kw - np.nan_to_num(pv_kw), load_kvar, METER_NOISE_KVA),
+    }
+
+
+def _planned(plan: Plan, start_s: float) -> dict[str, Floats]:
+    """Return the plan per quarter hour from this time on. Its SoC is at each quarter's end."""
+    problem, run = plan.problem, plan.run
+    now, without = problem.conditions, idle(problem.site, problem.conditions)
+    steps = {
+        "buy": now.buy,
+        "sell": now.sell,
+        "battery_kw": run.battery_kw,
+        "battery_kvar": run.battery_kvar,
+        "solar_kvar": run.solar_kvar,
+        "soc": plan.stored_kwh * problem.site.battery.soc_per_kwh,
+        "load_kw": now.load_kw,
+        "pv_kw": now.pv_kw - run.curtailed_kw,
+        "corrected_pf": power_factor(run.grid_kw, run.grid_kvar, METER_NOISE_KVA),
+        "uncorrected_pf": power_factor(without.grid_kw, without.grid_kvar, METER_NOISE_KVA),
+    }
+    quarters_s = np.arange(start_s, problem.edges_s[-1] + 1, QUARTER_S)
+    return {
+        name: Slots(problem.edges_s[:-1], problem.edges_s[1:], values).mean_over(quarters_s, 0.0)
+        for name, values in steps.items()
+    }

@@ -1,0 +1,1 @@
+"""Getting setpoints to an inverter."""

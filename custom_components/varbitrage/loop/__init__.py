@@ -1,0 +1,1 @@
+"""What the coordinator runs: reading, planning, faults and storage."""

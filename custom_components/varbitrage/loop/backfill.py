@@ -1,0 +1,46 @@
+"""Fills the history's gaps, and the month's peak, from the recorder."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+import time
+
+from homeassistant.config_entries import ConfigEntry
+from homeassistant.core import HomeAssistant
+import numpy as np
+
+from ..const import LOGGER
+from ..core.controller import Controller
+from ..core.history import KEPT_QUARTERS, Channel
+from ..core.series import DAY_S, QUARTER_S, quarter_start
+from ..sources.statistics import async_recorded_history
+
+
+async def async_fill_history(
+    hass: HomeAssistant, entry: ConfigEntry, controller: Controller
+) -> None:
+    """Fill the history from the recorder: all of it at first, later what was missed."""
+    end_s = quarter_start(time.time())
+    start_s = end_s - KEPT_QUARTERS * QUARTER_S
+    history = controller.history
+    if np.isfinite(history[Channel.LOAD_KW]).sum() * QUARTER_S > 7 * DAY_S:
+        start_s = max(start_s, history.end_s - DAY_S)
+    if start_s >= end_s:
+        return
+    try:
+        recorded = await async_recorded_history(hass, entry.data, controller.site, start_s, end_s)
+    except Exception:  # noqa: BLE001  Whatever ails the database, planning can do without it.
+        LOGGER.exception("%s: cannot read the recorder's statistics", entry.title)
+        return
+    controller.history = controller.history.filled_from(recorded)
+    raise_peak(controller, 0.0)
+
+
+def raise_peak(controller: Controller, at_least_kw: float) -> None:
+    """Raise this month's peak to a figure, or to the highest import in the history."""
+    history, clock = controller.history, controller.clock
+    month = int(clock.month(np.array([time.time()]))[0])
+    totals = controller.totals.in_month(controller.site, month)
+    grid_kw = history[Channel.GRID_KW][clock.month(history.times_s) == month]
+    peak_kw = float(np.fmax.reduce(grid_kw, initial=max(totals.peak_kw, at_least_kw)))
+    controller.totals = replace(totals, peak_kw=peak_kw)

@@ -1,0 +1,58 @@
+"""Keeps config entries pointing at their entities when their ids change."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from homeassistant.core import CALLBACK_TYPE, Event, HomeAssistant, callback
+from homeassistant.helpers import entity_registry as er
+from homeassistant.helpers.debounce import Debouncer
+
+from ..const import DOMAIN, LOGGER
+
+# Renaming a device renames its entities one by one, and a reloading entry would miss some.
+_SETTLE_S = 2
+
+
+@callback
+def async_follow_renames(hass: HomeAssistant) -> CALLBACK_TYPE:
+    """Rewrite renamed entity ids in each entry, loaded or not, and reload it. Return the stop."""
+    changed: set[str] = set()
+
+    @callback
+    def reload() -> None:
+        for entry in hass.config_entries.async_entries(DOMAIN, include_disabled=False):
+            if entry.entry_id in changed:
+                hass.config_entries.async_schedule_reload(entry.entry_id)
+        changed.clear()
+
+    reloader = Debouncer(hass, LOGGER, cooldown=_SETTLE_S, immediate=False, function=reload)
+
+    @callback
+    def follow(event: Event[er.EventEntityRegistryUpdatedData]) -> None:
+        change = event.data
+        if change["action"] != "update" or "old_entity_id" not in change:
+            return
+        for entry in hass.config_entries.async_entries(DOMAIN):
+            data = _replaced(entry.data, change["old_entity_id"], change["entity_id"])
+            if hass.config_entries.async_update_entry(entry, data=data):
+                changed.add(entry.entry_id)
+                reloader.async_schedule_call()
+
+    stop_listening = hass.bus.async_listen(er.EVENT_ENTITY_REGISTRY_UPDATED, follow)
+
+    @callback
+    def unsubscribe() -> None:
+        stop_listening()
+        reloader.async_shutdown()
+
+    return unsubscribe
+
+
+def _replaced(value: Any, old: str, new: str) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _replaced(item, old, new) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_replaced(item, old, new) for item in value]
+    return new if value == old else value
