@@ -91,6 +91,9 @@ def test_the_manuals_examples_form_a_site(read):
     assert (len(site.goal), len(site.force)) == (1, 1)
 
 
-def test_the_manual_lists_every_key():
+def test_the_reference_has_one_row_for_every_key():
+    rows = re.findall(
+        r"^\|[^|]*\|([^|]*)\|", (ROOT / "docs" / "configuration.md").read_text(), re.M
+    )
     keys = {key for section in write_site(Site()).values() for key in section}
-    assert {key for key in keys if f"`{key}`" not in MANUAL} == set()
+    assert {key for key in keys if "".join(rows).count(f"`{key}`") != 1} == set()
