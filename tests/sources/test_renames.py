@@ -6,6 +6,7 @@ import pytest
 from pytest_homeassistant_custom_component.common import async_fire_time_changed
 
 from custom_components.varbitrage.sources.renames import async_follow_renames
+from tests.flow.conftest import setup_entry  # noqa: F401
 from tests.flow.steps import add_entry
 
 DATA = {
