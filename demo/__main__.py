@@ -31,6 +31,8 @@ def _arguments() -> argparse.Namespace:
     )
     add = parser.add_argument
     add("--check", action="store_true", help="confirm that the inverter is controlled, then stop")
+    # scripts/demo has acted on this one already, by choosing the environment.
+    add("--newest", action="store_true", help="run the newest Home Assistant, not the pinned one")
     add("--port", type=int, help=f"default: {DEFAULT_PORT} if it is free; 0 picks any free port")
     add("--state", type=Path, help="folder for its files, emptied on start; default: .demo/PORT")
     add("--time-zone", default=_system_time_zone(), help="the home's; default: %(default)s")

@@ -49,6 +49,8 @@ def demo_url(chromium, tmp_path_factory):
     folder = tmp_path_factory.mktemp("demo")
     command = [ROOT / "scripts/demo", "--port=0", f"--state={folder}"]
     command.append(f"--time-zone={TIME_ZONE}")
+    if os.environ.get("VARBITRAGE_NEWEST") == "1":
+        command.append("--newest")
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as demo:
         try:
             addresses = (re.search(r"http://[\d.:]+", line) for line in demo.stdout)
