@@ -9,6 +9,8 @@ import { STYLES } from "./styles.js";
 import { figures, header, summary } from "./summary.js";
 import { Timeline } from "./timeline.js";
 
+/** @import { Config, Connection, Data, Format, Hass, State } from "./types.js" */
+
 // Through these the last charts stay, dimmed, so that the dashboard does not jump.
 const PASSING = ["disconnected", "not_loaded"];
 
@@ -16,12 +18,19 @@ export class VarbitrageCard extends HTMLElement {
   static getConfigForm = configForm;
   static getStubConfig = () => ({});
 
+  /** @type {Config | undefined} */
   #config;
+  /** @type {Connection | undefined} */
   #connection;
+  /** @type {string | undefined} */
   #preferences;
+  /** @type {Format | undefined} */
   #format;
+  /** @type {(() => void) | undefined} */
   #stopFollowing;
+  /** @type {State | undefined} */
   #state;
+  /** @type {Data | undefined} */
   #shown;
   #top = html("div", {});
   #figures = html("dl", {});
@@ -35,6 +44,7 @@ export class VarbitrageCard extends HTMLElement {
     this.attachShadow({ mode: "open" }).append(html("style", {}, STYLES), card);
   }
 
+  /** @param {Partial<Config>} config */
   setConfig(config) {
     const before = this.#config;
     this.#config = readConfig(config);
@@ -46,6 +56,7 @@ export class VarbitrageCard extends HTMLElement {
   }
 
   // Set on every state change in the house, so it does nothing unless the user's profile changed.
+  /** @param {Hass} hass */
   set hass(hass) {
     this.toggleAttribute("dark", Boolean(hass.themes?.darkMode));
     const wanted = preferences(hass);
@@ -82,14 +93,14 @@ export class VarbitrageCard extends HTMLElement {
     if (!this.isConnected || !this.#config || !this.#connection) return;
     this.#stopFollowing = follow(this.#connection, this.#config.config_entry_id, (state) => {
       this.#state = state;
-      if (!PASSING.includes(state.problem)) this.#shown = state.now && state;
+      if (!PASSING.includes(state.problem ?? "")) this.#shown = state.now && state;
       this.#draw();
     });
   }
 
   #draw() {
     const [config, format, state, shown] = [this.#config, this.#format, this.#state, this.#shown];
-    if (!config || !format) return;
+    if (!config || !format || !state) return;
     const title = String(config.title || shown?.title || "Varbitrage");
     this.#top.replaceChildren(header(title, state.now, format), ...summary(state, format));
     this.#charts.hidden = !shown;

@@ -4,16 +4,23 @@
 
 import { html, legendEntry, svg } from "./dom.js";
 
+/** @import { Child, Converter, Format, Now, Translate } from "./types.js" */
+
 const RADIUS = 84;
 const EDGE = 116;
 const FAR = 1e4;
 
+/**
+ * @param {Converter} converter
+ * @param {number} scale
+ */
 function regions(converter, scale) {
   const { min_kw, max_kw, max_kvar, rest_kw, rest_kvar, ratio } = converter;
   const [x, y, spread] = [-rest_kw * scale, rest_kvar * scale, FAR * ratio];
   const cone = [1, -1].map((side) => `M${x},${y}l${side * FAR},${-spread}v${2 * spread}Z`).join("");
   const [left, right, reach] = [min_kw, max_kw, max_kvar].map((value) => value * scale);
   const limits = `M${left},${-reach}H${right}V${reach}H${left}Z`;
+  /** @type {(id: string, ...children: Child[]) => SVGElement} */
   const clipped = (id, ...children) => svg("g", { "clip-path": `url(#${id})` }, children);
   return [
     svg("clipPath", { id: "circle" }, svg("circle", { r: RADIUS })),
@@ -29,8 +36,13 @@ function regions(converter, scale) {
   ];
 }
 
+/**
+ * @param {Translate} text
+ * @param {boolean} hasBattery
+ */
 function axes(text, hasBattery) {
   const at = EDGE - 8;
+  /** @type {(name: string, transform: string) => SVGElement} */
   const label = (name, transform) => svg("text", { class: "side-label", transform }, text(name));
   return [
     svg("path", { class: "grid", d: `M${-RADIUS},0H${RADIUS}M0,${-RADIUS}V${RADIUS}` }),
@@ -41,8 +53,13 @@ function axes(text, hasBattery) {
   ];
 }
 
-/** Returns the heading, the diagram and its legend. */
+/**
+ * Returns the heading, the diagram and its legend.
+ * @param {Now} now
+ * @param {Format} format
+ */
 export function converterPlane(now, format) {
+  if (!now.converter) return [];
   const { text } = format;
   const { kva, kw, kvar } = now.converter;
   const scale = RADIUS / kva;

@@ -1,14 +1,27 @@
 // The websocket subscription. It resubscribes by itself, because after a restart the connection
 // is back before the integration is, and the connection's own single attempt would fail.
 
+/** @import { Connection, Message, Series, State } from "./types.js" */
+
 const RETRY_MS = 3000;
 const FORMAT_VERSION = 1;
 
-/** Calls `onState` with {title, now, series} or {problem}. Returns a function that stops it. */
+/**
+ * Calls `onState` with {title, now, series} or {problem}. Returns a function that stops it.
+ * @param {Connection} connection
+ * @param {string | undefined} entryId
+ * @param {(state: State) => void} onState
+ */
 export function follow(connection, entryId, onState) {
-  let series, unsubscribe, retry;
+  /** @type {Series} */
+  let series;
+  /** @type {(() => void) | undefined} */
+  let unsubscribe;
+  /** @type {number | undefined} */
+  let retry;
   let attempt = 0;
 
+  /** @param {Message} message */
   function receive(message) {
     series = message.series ?? series;
     onState(message.version === FORMAT_VERSION ? { ...message, series } : { problem: "outdated" });
@@ -31,7 +44,7 @@ export function follow(connection, entryId, onState) {
       else leave();
     } catch (error) {
       if (mine !== attempt) return;
-      const refused = error?.code === "unauthorized";
+      const refused = /** @type {{code?: unknown} | undefined} */ (error)?.code === "unauthorized";
       onState({ problem: refused ? "unauthorized" : "not_loaded" });
       if (!refused) retry = setTimeout(subscribe, RETRY_MS);
     }

@@ -2,6 +2,9 @@
 
 import { translator } from "./translate.js";
 
+/** @import { Figure, Hass, Preferences } from "./types.js" */
+
+/** @type {Record<string, string | undefined>} */
 const NUMBER_LOCALES = {
   comma_decimal: "en-US",
   decimal_comma: "de",
@@ -11,7 +14,10 @@ const NUMBER_LOCALES = {
 };
 const UNKNOWN = "–";
 
-/** Returns everything in `hass` that formatting depends on. */
+/**
+ * Returns everything in `hass` that formatting depends on.
+ * @param {Hass} hass
+ */
 export const preferences = ({ locale, config }) => ({
   language: locale.language,
   numberFormat: locale.number_format,
@@ -20,14 +26,22 @@ export const preferences = ({ locale, config }) => ({
   currency: config.currency,
 });
 
+/** @param {Preferences} wanted */
 function usesTwelveHours({ language, timeFormat }) {
   if (timeFormat === "12" || timeFormat === "24") return timeFormat === "12";
   const locale = timeFormat === "system" ? undefined : language;
   return new Intl.DateTimeFormat(locale, { hour: "numeric" }).resolvedOptions().hour12;
 }
 
+/** @param {Preferences} wanted */
 function numberFormats({ language, numberFormat, currency }) {
   const locale = numberFormat === "system" ? undefined : (NUMBER_LOCALES[numberFormat] ?? language);
+  /**
+   * @param {number} least
+   * @param {number} most
+   * @param {Intl.NumberFormatOptions} [options]
+   * @returns {(value: Figure) => string}
+   */
   const make = (least, most, options, suffix = "") => {
     const { format } = new Intl.NumberFormat(locale, {
       minimumFractionDigits: least,
@@ -38,6 +52,7 @@ function numberFormats({ language, numberFormat, currency }) {
     });
     return (value) => (value == null ? UNKNOWN : format(value).replace("-", "−") + suffix);
   };
+  /** @type {Intl.NumberFormatOptions} */
   const inCurrency = { style: "currency", currency, currencyDisplay: "narrowSymbol" };
   return {
     axis: make(0, 3),
@@ -51,13 +66,16 @@ function numberFormats({ language, numberFormat, currency }) {
   };
 }
 
+/** @param {Preferences} wanted */
 function timeFormats(wanted) {
   const { language, timeZone } = wanted;
   const twelve = usesTwelveHours(wanted);
+  /** @type {(locale: string, options: Intl.DateTimeFormatOptions) => (seconds: number) => string} */
   const make = (locale, options) => {
     const { format } = new Intl.DateTimeFormat(locale, { timeZone, ...options });
     return (seconds) => format(seconds * 1000);
   };
+  /** @type {Intl.DateTimeFormatOptions} */
   const clock = { hour: "numeric", minute: "2-digit", hourCycle: twelve ? "h12" : "h23" };
   const wall = make("en-GB", { ...clock, hourCycle: "h23" });
   return {
@@ -65,14 +83,18 @@ function timeFormats(wanted) {
     hour: make(language, twelve ? { ...clock, minute: undefined } : clock),
     day: make(language, { weekday: "short" }),
     dayAndTime: make(language, { weekday: "short", ...clock }),
+    /** @param {number} seconds */
     minuteOfDay: (seconds) =>
       wall(seconds)
         .split(":")
-        .reduce((hours, rest) => hours * 60 + +rest),
+        .reduce((total, part) => total * 60 + +part, 0),
   };
 }
 
-/** Returns `text` and the number and time formats for these preferences. */
+/**
+ * Returns `text` and the number and time formats for these preferences.
+ * @param {Preferences} wanted
+ */
 export const formatter = (wanted) => ({
   text: translator(wanted.language),
   ...numberFormats(wanted),

@@ -1,13 +1,29 @@
 // What each panel of the timeline shows. A trace's `column` names both a series and a figure of
 // the present; its `kind` is how it is drawn, and its `colour` a class in the style sheet.
 
+/** @import { Column, Now, Panel, Series, Trace } from "./types.js" */
+
+/**
+ * @param {Column} column
+ * @param {Trace["name"]} name
+ * @param {Trace["kind"]} kind
+ * @param {string} colour
+ * @param {Trace["unit"]} unit
+ * @returns {Trace}
+ */
 const trace = (column, name, kind, colour, unit) => ({ column, name, kind, colour, unit });
 
+/** @param {Series["columns"]} columns */
 function sellDiffers({ buy, sell }) {
   return sell.some((price, step) => price && price !== buy[step]);
 }
 
-/** Returns the panels that this home has something for. */
+/**
+ * Returns the panels that this home has something for.
+ * @param {Now} now
+ * @param {Series} series
+ * @returns {Panel[]}
+ */
 export function panelsFor(now, series) {
   const batteryQ = now.has_reactive && now.has_battery;
   const solarQ = now.has_reactive && now.has_solar_kvar;
@@ -55,6 +71,6 @@ export function panelsFor(now, series) {
       ],
     },
   ]
-    .map((panel) => ({ name: panel.id, ...panel, traces: panel.traces.filter(Boolean) }))
+    .map((panel) => ({ name: panel.id, ...panel, traces: panel.traces.filter((each) => !!each) }))
     .filter((panel) => panel.traces.length);
 }

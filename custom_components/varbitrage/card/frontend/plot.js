@@ -2,45 +2,73 @@
 
 import { svg } from "./dom.js";
 
+/** @import { Format, Panel, Step, Trace, View } from "./types.js" */
+
+/** @typedef {(value: number) => number} Scale */
+
 const PAD = 6;
 const TICK_GAP = 15;
 const NOISE = 0.005;
 
-/** Returns the smallest of 1, 2 or 5 times a power of ten that is at least `size`. */
+/**
+ * Returns the smallest of 1, 2 or 5 times a power of ten that is at least `size`.
+ * @param {number} size
+ */
 function roundStep(size) {
   const decade = 10 ** Math.floor(Math.log10(size));
-  return [1, 2, 5, 10].map((factor) => factor * decade).find((step) => step >= size);
+  return [1, 2, 5, 10].map((factor) => factor * decade).find((step) => step >= size) ?? NaN;
 }
 
+/**
+ * @param {Panel} panel
+ * @param {View} view
+ */
 function scaleOf(panel, view) {
   const values = panel.traces.flatMap(({ column }) => view.steps(column).flat());
   const least = Math.min(...values.map(({ value }) => value), panel.limit ? panel.limit - 0.1 : 0);
   const most = Math.max(...values.map(({ value }) => value), 0);
-  const fixed = panel.range ?? (panel.limit && [Math.floor(least * 10) / 10, 1]);
+  const fixed = panel.range ?? (panel.limit ? [Math.floor(least * 10) / 10, 1] : undefined);
   const [low, high] = fixed ?? [least, most - least > NOISE ? most : least + 1];
   const step = roundStep(((high - low) * TICK_GAP) / (panel.height - 2 * PAD));
   const first = Math.ceil(low / step - 1e-9);
   const count = Math.floor(high / step + 1e-9) - first + 1;
   return {
     ticks: fixed ?? Array.from({ length: count }, (_, index) => (first + index) * step),
+    /** @type {Scale} */
     y: (value) => PAD + ((high - value) / (high - low)) * (panel.height - 2 * PAD),
   };
 }
 
+/** @param {number[][]} points */
 const outline = (points) => `M${points.map((point) => point.map((n) => n.toFixed(1))).join("L")}`;
 
-/** Returns paths through runs of points, and with a `floor` the area down to it. */
+/**
+ * Returns paths through runs of points, and with a `floor` the area down to it.
+ * @param {number[][][]} runs
+ * @param {string} classes
+ * @param {number | null} [floor]
+ */
 function shapes(runs, classes, floor) {
   const drawn = runs.filter((run) => run.length);
-  const closed = (run) => `${outline([[run[0][0], floor], ...run, [run.at(-1)[0], floor]])}Z`;
-  return [
-    floor != null && svg("path", { class: `area ${classes}`, d: drawn.map(closed).join("") }),
-    svg("path", { class: `line ${classes}`, d: drawn.map(outline).join("") }),
-  ];
+  const line = svg("path", { class: `line ${classes}`, d: drawn.map(outline).join("") });
+  if (floor == null) return [line];
+  const closed = drawn.map(
+    (run) => `${outline([[run[0][0], floor], ...run, [run[run.length - 1][0], floor]])}Z`,
+  );
+  return [svg("path", { class: `area ${classes}`, d: closed.join("") }), line];
 }
 
+/**
+ * @param {Step[][]} runs
+ * @param {View} view
+ * @param {Scale} y
+ * @param {string} classes
+ * @param {number} [floor]
+ */
 function drawStairs(runs, { x, publishedUntil }, y, classes, floor) {
+  /** @param {Step} step */
   const corners = ({ start, end, value }) => [start, end].map((time) => [x(time), y(value)]);
+  /** @param {(step: Step) => boolean} keep */
   const part = (keep) => runs.map((run) => run.filter(keep).flatMap(corners));
   return [
     shapes(
@@ -56,7 +84,13 @@ function drawStairs(runs, { x, publishedUntil }, y, classes, floor) {
   ];
 }
 
+/**
+ * @param {Step[][]} runs
+ * @param {View} view
+ * @param {Scale} y
+ */
 function drawBars(runs, { x }, y) {
+  /** @param {Step} step */
   const bar = ({ start, end, value }) => {
     const gap = x(end) - x(start) > 4 ? 0.5 : 0;
     return `M${x(start) + gap},${y(0)}V${y(value)}H${x(end) - gap}V${y(0)}Z`;
@@ -67,16 +101,22 @@ function drawBars(runs, { x }, y) {
   });
 }
 
+/**
+ * @param {Trace} trace
+ * @param {View} view
+ * @param {Scale} y
+ */
 function drawTrace({ column, kind, colour }, view, y) {
   const runs = view.steps(column);
   if (kind === "bars") return drawBars(runs, view, y);
   if (kind === "stairs") return drawStairs(runs, view, y, colour, y(0));
   if (kind === "thin-stairs") return drawStairs(runs, view, y, colour);
   // A planned level is the one at the step's end; all else is a mean over the step.
+  /** @type {(step: Step, index: number, run: Step[]) => number[][]} */
   const points = (step, index, run) => {
     const middle = kind === "level" && step.planned ? step.end : (step.start + step.end) / 2;
     const times = [index === 0 && step.start, middle, index === run.length - 1 && step.end];
-    return times.filter(Boolean).map((time) => [view.x(time), y(step.value)]);
+    return times.filter((time) => time !== false).map((time) => [view.x(time), y(step.value)]);
   };
   return shapes(
     runs.map((run) => run.flatMap(points)),
@@ -85,14 +125,22 @@ function drawTrace({ column, kind, colour }, view, y) {
   );
 }
 
-/** Returns a panel's chart. */
+/**
+ * Returns a panel's chart.
+ * @param {Panel} panel
+ * @param {View} view
+ * @param {Format} format
+ */
 export function plot(panel, view, format) {
   const { ticks, y } = scaleOf(panel, view);
   const { height } = panel;
+  /** @type {(value: number, classes: string) => SVGElement} */
   const across = (value, classes) =>
     svg("path", { class: classes, d: `M${view.left},${y(value)}H${view.width}` });
+  /** @type {(time: number, classes: string) => SVGElement} */
   const down = (time, classes) =>
     svg("path", { class: classes, d: `M${view.x(time)},0V${height}` });
+  /** @param {number} value */
   const label = (value) =>
     svg("text", { class: "tick", x: view.left - 6, y: y(value) }, format.axis(value));
   return svg(

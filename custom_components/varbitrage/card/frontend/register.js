@@ -6,7 +6,8 @@ const { translator } = await import("./translate.js");
 
 if (!customElements.get("varbitrage-card")) {
   customElements.define("varbitrage-card", VarbitrageCard);
-  (window.customCards ??= []).push({
+  window.customCards ??= [];
+  window.customCards.push({
     type: "varbitrage-card",
     name: "Varbitrage",
     preview: true,

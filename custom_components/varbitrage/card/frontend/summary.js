@@ -2,27 +2,44 @@
 
 import { html } from "./dom.js";
 
+/** @import { Data, Format, Now, Series, State } from "./types.js" */
+
 const IDLE_KW = 0.05;
 const STRAY_KVAR = 0.1;
 const LOOKAHEAD_STEPS = 96;
 
+/**
+ * @param {string} title
+ * @param {Now | undefined} now
+ * @param {Format} format
+ */
 export function header(title, now, { text }) {
   const chip = now && html("span", { class: `chip ${now.status}` }, text(`status_${now.status}`));
   return html("header", {}, html("h2", {}, title), chip);
 }
 
-/** Returns the dearest coming step in which the plan discharges, if it is dearer than now. */
+/**
+ * Returns the dearest coming step in which the plan discharges, if it is dearer than now.
+ * @param {Series} series
+ * @param {Now} now
+ */
 function dearestDischarge({ columns, planned_from, start_s, step_s }, now) {
+  /** @type {{buy: number, time_s: number} | undefined} */
   let best;
   const end = Math.min(columns.buy.length, planned_from + LOOKAHEAD_STEPS);
   for (let step = planned_from + 1; step < end; step += 1) {
-    if (columns.battery_kw[step] < -IDLE_KW && columns.buy[step] > (best?.buy ?? now.buy)) {
-      best = { buy: columns.buy[step], time_s: start_s + step * step_s };
+    const buy = columns.buy[step] ?? 0;
+    if ((columns.battery_kw[step] ?? 0) < -IDLE_KW && buy > (best?.buy ?? now.buy ?? 0)) {
+      best = { buy, time_s: start_s + step * step_s };
     }
   }
   return best;
 }
 
+/**
+ * @param {Data} data
+ * @param {Format} format
+ */
 function why({ now, series }, format) {
   const { text } = format;
   if (now.status === "fault" || now.status === "manual") return text(`why_${now.status}`);
@@ -41,18 +58,28 @@ function why({ now, series }, format) {
   return text("would", { sentence: sentence[0].toLowerCase() + sentence.slice(1) });
 }
 
+/**
+ * @param {string} name
+ * @param {string} value
+ * @param {boolean} [low]
+ */
 function figure(name, value, low) {
   return html("div", low ? { class: "low" } : {}, html("dt", {}, name), html("dd", {}, value));
 }
 
 // While the battery covers the home, the meter's few stray var make any power factor.
+/** @param {Now} now */
 function isWorryinglyLow({ corrected_pf, pf_limit, grid_kvar }) {
   return (
-    corrected_pf != null && corrected_pf < pf_limit - 0.005 && Math.abs(grid_kvar) > STRAY_KVAR
+    corrected_pf != null && corrected_pf < pf_limit - 0.005 && Math.abs(grid_kvar ?? 0) > STRAY_KVAR
   );
 }
 
-/** Returns the main figures. */
+/**
+ * Returns the main figures.
+ * @param {Now} now
+ * @param {Format} format
+ */
 export function figures(now, format) {
   const { text } = format;
   const low = isWorryinglyLow(now);
@@ -61,13 +88,17 @@ export function figures(now, format) {
     now.has_battery && figure(text("battery"), format.percent(now.soc)),
     now.has_reactive && figure(text("power_factor"), format.factor(now.corrected_pf), low),
     now.has_battery && figure(text("saved"), format.money(now.saving)),
-  ].filter(Boolean);
+  ].filter((each) => !!each);
 }
 
-/** Returns the sentence on why and a note on the status, or else what keeps the data away. */
+/**
+ * Returns the sentence on why and a note on the status, or else what keeps the data away.
+ * @param {State} state
+ * @param {Format} format
+ */
 export function summary(state, format) {
   const { now, problem } = state;
-  if (problem) return [html("p", { class: "problem" }, format.text(`problem_${problem}`))];
+  if (problem != null) return [html("p", { class: "problem" }, format.text(`problem_${problem}`))];
   const note = format.text(`note_${now.status}`);
   const sentence = html("p", { class: "why" }, why(state, format));
   return note ? [sentence, html("p", { class: "note" }, note)] : [sentence];

@@ -6,14 +6,24 @@ import { panelsFor } from "./panels.js";
 import { plot } from "./plot.js";
 import { viewOf } from "./view.js";
 
+/** @import { Config, Data, Format, Hour, Panel, Trace, View } from "./types.js" */
+
+/** @type {Record<string, number>} */
 const KEY_STEPS = { ArrowLeft: -1, ArrowRight: 1, PageDown: -4, PageUp: 4 };
 const LABEL_WIDTH = 34;
 
+/**
+ * @param {View} view
+ * @param {Format} format
+ */
 function timeAxis(view, format) {
+  /** @type {(x: number, classes: string, text: string) => SVGElement} */
   const label = (x, classes, text) => svg("text", { class: classes, x, y: 13 }, text);
   const nowX = Math.min(view.x(view.now), view.width - LABEL_WIDTH / 2);
+  /** @param {Hour} hour */
   const hasRoom = ({ time }) =>
     view.width - view.x(time) > LABEL_WIDTH / 2 && Math.abs(view.x(time) - nowX) > LABEL_WIDTH;
+  /** @param {Hour} hour */
   const hour = ({ time, midnight }) =>
     label(view.x(time), midnight ? "day" : "hour", midnight ? format.day(time) : format.hour(time));
   return svg(
@@ -24,6 +34,10 @@ function timeAxis(view, format) {
   );
 }
 
+/**
+ * @param {View} view
+ * @param {Format} format
+ */
 function priceKey(view, { text }) {
   return html(
     "span",
@@ -33,21 +47,38 @@ function priceKey(view, { text }) {
   );
 }
 
+/**
+ * @param {number | undefined} step
+ * @param {Data} state
+ * @param {View} view
+ * @param {Format} format
+ */
+function describe(step, { now, series }, view, { text, dayAndTime }) {
+  if (step == null) return dayAndTime(now.time_s);
+  const source = step < series.planned_from ? "measured" : "planned";
+  return `${dayAndTime(view.timeOf(step))} · ${text(source)}`;
+}
+
 export class Timeline {
   element = html("div", { class: "timeline", tabindex: 0, role: "slider" });
 
-  #state;
-  #config;
-  #format;
+  /** @type {{state: Data, config: Config, format: Format} | undefined} */
+  #given;
+  /** @type {View | undefined} */
   #view;
+  /** @type {number | undefined} */
   #step;
   #width = 0;
+  /** @type {unknown[]} */
   #drawnFrom = [];
+  /** @type {(Trace & Record<"entry" | "label" | "value", HTMLElement>)[]} */
   #readouts = [];
   #moment = html("b", { class: "moment" });
 
   constructor() {
-    const on = (type, listener) => this.element.addEventListener(type, listener);
+    /** @type {HTMLElement["addEventListener"]} */
+    const on = this.element.addEventListener.bind(this.element);
+    /** @param {PointerEvent} event */
     const point = ({ clientX }) =>
       this.#select(this.#view?.stepAt(clientX - this.element.getBoundingClientRect().left));
     on("pointerdown", point);
@@ -64,25 +95,35 @@ export class Timeline {
     }).observe(this.element);
   }
 
+  /**
+   * @param {Data} state
+   * @param {Config} config
+   * @param {Format} format
+   */
   update(state, config, format) {
-    [this.#state, this.#config, this.#format] = [state, config, format];
+    this.#given = { state, config, format };
     this.#draw();
   }
 
   #draw() {
-    if (!this.#state || !this.#width) return;
-    const { now, series } = this.#state;
+    if (!this.#given || !this.#width) return;
+    const { state, config, format } = this.#given;
+    const { now, series } = state;
     const minute = Math.floor(now.time_s / 60);
-    const sources = [series, minute, now.pf_limit, this.#config, this.#format, this.#width];
+    const sources = [series, minute, now.pf_limit, config, format, this.#width];
     if (sources.some((source, index) => source !== this.#drawnFrom[index])) {
       this.#drawnFrom = sources;
-      this.#drawPanels();
+      this.#drawPanels(state, config, format);
     }
     this.#select(this.#step);
   }
 
-  #drawPanels() {
-    const [{ now, series }, config, format] = [this.#state, this.#config, this.#format];
+  /**
+   * @param {Data} state
+   * @param {Config} config
+   * @param {Format} format
+   */
+  #drawPanels({ now, series }, config, format) {
     const panels = panelsFor(now, series).filter(({ id }) => !config.hide.includes(id));
     const view = panels.length
       ? viewOf(series, now.time_s, config, this.#width, format)
@@ -91,8 +132,8 @@ export class Timeline {
     this.#readouts = [];
     if (!view) return this.element.replaceChildren();
     this.element.ariaLabel = format.text("timeline");
-    this.element.ariaValueMin = view.first;
-    this.element.ariaValueMax = view.last;
+    this.element.ariaValueMin = String(view.first);
+    this.element.ariaValueMax = String(view.last);
     const key = panels[0].id === "price" && priceKey(view, format);
     this.element.replaceChildren(
       html("div", { class: "heading" }, this.#moment, key),
@@ -101,7 +142,7 @@ export class Timeline {
         html(
           "section",
           { "data-panel": panel.id },
-          this.#heading(panel),
+          this.#heading(panel, format),
           plot(panel, view, format),
         ),
       ),
@@ -109,8 +150,11 @@ export class Timeline {
     );
   }
 
-  #heading({ name, traces, limit }) {
-    const { text, factor } = this.#format;
+  /**
+   * @param {Panel} panel
+   * @param {Format} format
+   */
+  #heading({ name, traces, limit }, { text, factor }) {
     const entries = traces.map((trace) => {
       const [label, value] = [html("span", {}, trace.name && text(trace.name)), html("b", {})];
       const entry = legendEntry(trace.colour, label, value);
@@ -123,27 +167,32 @@ export class Timeline {
     return html("div", { class: "heading" }, html("h3", {}, text(name)), legend);
   }
 
+  /** @param {KeyboardEvent} event */
   #press(event) {
     if (event.key === "Escape") return this.#select();
-    if (!(event.key in KEY_STEPS)) return;
+    if (!this.#given || !(event.key in KEY_STEPS)) return;
     event.preventDefault();
-    this.#select((this.#step ?? this.#state.series.planned_from) + KEY_STEPS[event.key]);
+    this.#select((this.#step ?? this.#given.state.series.planned_from) + KEY_STEPS[event.key]);
   }
 
-  /** Reads out a step or, with none, the present. */
+  /**
+   * Reads out a step or, with none, the present.
+   * @param {number} [wanted]
+   */
   #select(wanted) {
-    const [view, format] = [this.#view, this.#format];
-    if (!view) return;
-    const { now, series } = this.#state;
+    const view = this.#view;
+    if (!view || !this.#given) return;
+    const { state, format } = this.#given;
+    const { now, series } = state;
     const step = wanted == null ? undefined : clamp(wanted, view.first, view.last);
     this.#step = step;
     this.element.classList.toggle("pointing", step != null);
-    this.#moment.textContent = this.#describe(step);
+    this.#moment.textContent = describe(step, state, view, format);
     if (step != null) this.element.style.setProperty("--x", `${view.x(view.timeOf(step + 0.5))}px`);
     for (const { column, unit, kind, label, value } of this.#readouts) {
       let figure = step == null ? now[column] : series.columns[column][step];
       if (kind === "bars") {
-        label.textContent = format.text(figure > 0 ? "charge" : figure < 0 ? "discharge" : "power");
+        label.textContent = format.text(!figure ? "power" : figure > 0 ? "charge" : "discharge");
         figure &&= Math.abs(figure);
       }
       value.textContent = format[unit](figure);
@@ -151,14 +200,7 @@ export class Timeline {
     const spoken = this.#readouts.map(
       ({ label, value }) => `${label.textContent} ${value.textContent}`,
     );
-    this.element.ariaValueNow = step ?? series.planned_from;
+    this.element.ariaValueNow = String(step ?? series.planned_from);
     this.element.ariaValueText = [this.#moment.textContent, ...spoken].join(", ");
-  }
-
-  #describe(step) {
-    const { text, dayAndTime } = this.#format;
-    if (step == null) return dayAndTime(this.#state.now.time_s);
-    const source = step < this.#state.series.planned_from ? "measured" : "planned";
-    return `${dayAndTime(this.#view.timeOf(step))} · ${text(source)}`;
   }
 }

@@ -2,11 +2,20 @@
 
 import { clamp } from "./dom.js";
 
+/** @import { Column, Config, Format, Series, Step } from "./types.js" */
+
 const AXIS_WIDTH = 34;
 const HOUR_LABEL_WIDTH = 48;
 const HOUR_SPACINGS = [1, 2, 3, 4, 6, 12, 24];
 
-/** Returns the local full hours to label, as far apart as their labels need. */
+/**
+ * Returns the local full hours to label, as far apart as their labels need.
+ * @param {number} start
+ * @param {number} end
+ * @param {number} stepS
+ * @param {number} pixelsPerHour
+ * @param {Format} format
+ */
 function hoursBetween(start, end, stepS, pixelsPerHour, format) {
   const spacing = HOUR_SPACINGS.find((hours) => hours * pixelsPerHour >= HOUR_LABEL_WIDTH) ?? 24;
   const hours = [];
@@ -17,7 +26,14 @@ function hoursBetween(start, end, stepS, pixelsPerHour, format) {
   return hours;
 }
 
-/** Returns the view of `series` at this width, or nothing if there are no steps to show. */
+/**
+ * Returns the view of `series` at this width, or nothing if there are no steps to show.
+ * @param {Series} series
+ * @param {number} nowS
+ * @param {Config} config
+ * @param {number} width
+ * @param {Format} format
+ */
 export function viewOf(series, nowS, config, width, format) {
   const { start_s, step_s, planned_from, columns } = series;
   const perHour = 3600 / step_s;
@@ -29,6 +45,7 @@ export function viewOf(series, nowS, config, width, format) {
   );
   if (known < 0 || first >= last) return undefined;
 
+  /** @param {number} step */
   const timeOf = (step) => start_s + step * step_s;
   const [start, end] = [timeOf(first), timeOf(last)];
   const scale = (width - AXIS_WIDTH) / (end - start);
@@ -42,16 +59,22 @@ export function viewOf(series, nowS, config, width, format) {
     publishedUntil: series.published_until_s ?? Infinity,
     hours: hoursBetween(start, end, step_s, scale * 3600, format),
     timeOf,
+    /** @param {number} time */
     x: (time) => AXIS_WIDTH + (time - start) * scale,
+    /** @param {number} x */
     stepAt: (x) => first + Math.floor((x - AXIS_WIDTH) / scale / step_s),
 
-    /** Returns a column's known steps, in runs that its gaps keep apart. */
+    /**
+     * Returns a column's known steps, in runs that its gaps keep apart.
+     * @param {Column} column
+     */
     steps(column) {
+      /** @type {Step[][]} */
       const runs = [[]];
       for (let step = first; step < last; step += 1) {
         const [value, planned] = [columns[column][step], step >= planned_from];
         if (value == null) runs.push([]);
-        else runs.at(-1).push({ start: timeOf(step), end: timeOf(step + 1), value, planned });
+        else runs.at(-1)?.push({ start: timeOf(step), end: timeOf(step + 1), value, planned });
       }
       return runs;
     },

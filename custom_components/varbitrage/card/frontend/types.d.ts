@@ -1,0 +1,126 @@
+// The shapes that the modules share. Only the type checker reads this file.
+
+// What the subscription sends, from card/data.py. Powers are in kW and kvar; null is unknown.
+
+export type Figure = number | null;
+
+/** A name that both a series and a figure of the present have. */
+export type Column = keyof Measures;
+
+interface Measures {
+  buy: Figure;
+  sell: Figure;
+  battery_kw: number;
+  battery_kvar: number;
+  solar_kvar: number;
+  soc: Figure;
+  load_kw: Figure;
+  pv_kw: Figure;
+  corrected_pf: Figure;
+  uncorrected_pf: Figure;
+}
+
+export interface Now extends Measures {
+  time_s: number;
+  grid_kvar: Figure;
+  pf_limit: number;
+  saving: Figure;
+  status: string;
+  enabled: boolean;
+  reason: string;
+  has_battery: boolean;
+  has_pv: boolean;
+  has_reactive: boolean;
+  has_solar_kvar: boolean;
+  converter: Converter | null;
+}
+
+export interface Converter {
+  kva: number;
+  kw: number;
+  kvar: number;
+  min_kw: number;
+  max_kw: number;
+  max_kvar: number;
+  rest_kw: number;
+  rest_kvar: number;
+  ratio: number;
+}
+
+export interface Series {
+  start_s: number;
+  step_s: number;
+  planned_from: number;
+  published_until_s: Figure;
+  columns: Record<Column, Figure[]>;
+}
+
+export type Data = { title: string; now: Now; series: Series; problem?: undefined };
+export type Problem = { problem: string; now?: undefined; series?: Series };
+export type State = Data | Problem;
+export type Message = { version: number; series?: Series } & (Omit<Data, "series"> | Problem);
+
+// The card's own.
+
+export interface Config {
+  title?: unknown;
+  config_entry_id?: string;
+  hours_back: number;
+  hours_ahead: number;
+  hide: string[];
+}
+
+export type Attributes = Record<string, string | number | boolean>;
+export type Child = Node | string | false | 0 | null | undefined | Child[];
+
+/** A key with no string gives "". */
+export type Translate = (key: string, values?: Record<string, unknown>) => string;
+export type Preferences = ReturnType<typeof import("./format.js").preferences>;
+export type Format = ReturnType<typeof import("./format.js").formatter>;
+export type View = NonNullable<ReturnType<typeof import("./view.js").viewOf>>;
+
+export interface Trace {
+  column: Column;
+  name: string | null;
+  kind: "stairs" | "thin-stairs" | "bars" | "line" | "level" | "area";
+  colour: string;
+  unit: "price" | "kw" | "kvar" | "percent" | "factor";
+}
+
+export interface Panel {
+  id: string;
+  name: string;
+  height: number;
+  range?: number[];
+  limit?: number;
+  traces: Trace[];
+}
+
+export type Step = { start: number; end: number; value: number; planned: boolean };
+export type Hour = { time: number; midnight: boolean };
+
+// What the card uses of Home Assistant's frontend.
+
+export interface Connection {
+  connected: boolean;
+  subscribeMessage(
+    receive: (message: Message) => void,
+    request: { type: string },
+    options: { resubscribe: boolean },
+  ): Promise<() => Promise<void>>;
+  addEventListener(type: "ready" | "disconnected", listener: () => void): void;
+  removeEventListener(type: "ready" | "disconnected", listener: () => void): void;
+}
+
+export interface Hass {
+  connection: Connection;
+  locale: { language: string; number_format: string; time_format: string; time_zone: string };
+  config: { time_zone: string; currency: string };
+  themes?: { darkMode: boolean };
+}
+
+declare global {
+  interface Window {
+    customCards?: { type: string; name: string; preview: boolean; description: string }[];
+  }
+}
