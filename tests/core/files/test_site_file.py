@@ -93,7 +93,7 @@ def test_the_manuals_examples_form_a_site(read):
 
 def test_the_reference_has_one_row_for_every_key():
     rows = re.findall(
-        r"^\|[^|]*\|([^|]*)\|", (ROOT / "docs" / "configuration.md").read_text(), re.M
+        r"^\|[^|`]*\|([^|]*)\|", (ROOT / "docs" / "configuration.md").read_text(), re.M
     )
     keys = {key for section in write_site(Site()).values() for key in section}
     assert {key for key in keys if "".join(rows).count(f"`{key}`") != 1} == set()
