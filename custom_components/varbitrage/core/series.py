@@ -56,7 +56,10 @@ class Slots:
 
     def at(self, time_s: float) -> float:
         """Return the value in the second from this time, NaN where it is not known."""
-        return float(self.mean_over(np.array([time_s, time_s + 1])).item())
+        slot = int(self.start_s.searchsorted(time_s + 0.5, side="right")) - 1
+        if slot < 0 or time_s + 0.5 > self.end_s[slot] or not math.isfinite(self.value[slot]):
+            return math.nan
+        return round(float(self.value[slot]), 10)
 
     def mean_over(self, edges_s: Floats, min_cover: float = 0.5) -> Floats:
         """Return each step's time-weighted mean, NaN where less than `min_cover` is known."""
@@ -84,12 +87,15 @@ NO_SLOTS = Slots.from_rows([])
 class Prices:
     """Known prices per kWh, with taxes and fees.
 
-    Slots from `firm_until_s` on are the supplier's own forecast rather than published prices.
+    From a side's `..._firm_until_s` on, its slots are the supplier's own forecast rather than
+    published prices. `firm_until_s` says that of both sides.
     """
 
     buy: Slots
     sell: Slots
     firm_until_s: float = math.inf
+    buy_firm_until_s: float = math.inf
+    sell_firm_until_s: float = math.inf
 
 
 @dataclass(frozen=True)
