@@ -57,7 +57,7 @@ async def test_they_are_written_while_running_in_case_of_a_power_cut(house, hass
 
 
 async def test_the_first_stored_format_opens_whole(house, hass_storage):
-    fixture = Path(__file__).with_name("stored_v1.json")
+    fixture = Path(__file__).parent.parent / "released" / "stored_v1.json"
     stored = json.loads(await house.hass.async_add_executor_job(fixture.read_text))
     entry = await house.set_up()
     await house.hass.config_entries.async_unload(entry.entry_id)
