@@ -33,6 +33,7 @@ from .core.series import HOUR_S, iso_time
 from .core.setpoint import Mode
 from .core.site import Force, ForceMode, Goal
 from .loop.snapshot import expected_saving
+from .sources.permissions import Right, async_require
 
 type Data = Mapping[str, Any]
 
@@ -157,16 +158,17 @@ async def _cheapest_window(hass: HomeAssistant, entry: VarbitrageConfigEntry, da
 
 @dataclass(frozen=True)
 class Action:
-    """An action on one config entry."""
+    """An action on one config entry. One that neither steers nor starts work needs only `READ`."""
 
     name: str
     run: Callable[[HomeAssistant, VarbitrageConfigEntry, Data], Awaitable[Data | None]]
     fields: Mapping[Any, Any]
     response: SupportsResponse = SupportsResponse.NONE
+    right: Right = Right.CONTROL
 
 
 ACTIONS = (
-    Action("get_plan", _get_plan, {}, SupportsResponse.ONLY),
+    Action("get_plan", _get_plan, {}, SupportsResponse.ONLY, Right.READ),
     Action("replan", _replan, {}),
     Action(
         "set_goal",
@@ -198,6 +200,7 @@ ACTIONS = (
             probatio.Optional("finish_by"): _MOMENT,
         },
         SupportsResponse.ONLY,
+        Right.READ,
     ),
     Action("backtest", backtest.async_backtest, backtest.SCHEMA, SupportsResponse.OPTIONAL),
     Action(
@@ -212,8 +215,6 @@ def _entry(hass: HomeAssistant, entry_id: str | None) -> VarbitrageConfigEntry:
     found = [entry for entry in entries if entry_id in (None, entry.entry_id)]
     if len(found) != 1:
         raise _refusal("choose_entry" if found else "entry_not_found")
-    if found[0].state is not ConfigEntryState.LOADED:
-        raise _refusal("entry_not_loaded", name=found[0].title)
     return found[0]
 
 
@@ -223,8 +224,11 @@ def async_setup_services(hass: HomeAssistant) -> None:
     by_name = {action.name: action for action in ACTIONS}
 
     async def handle(call: ServiceCall) -> ServiceResponse:
-        entry = _entry(hass, call.data.get(ATTR_CONFIG_ENTRY_ID))
-        response = await by_name[call.service].run(hass, entry, call.data)
+        action, entry = by_name[call.service], _entry(hass, call.data.get(ATTR_CONFIG_ENTRY_ID))
+        await async_require(hass, call.context, entry.entry_id, action.right)
+        if entry.state is not ConfigEntryState.LOADED:
+            raise _refusal("entry_not_loaded", name=entry.title)
+        response = await action.run(hass, entry, call.data)
         return dict(response) if response and call.return_response else None
 
     for action in ACTIONS:

@@ -161,7 +161,7 @@ async def test_the_links_open_without_a_login(ready, hass_client_no_auth):
 async def test_unsigned_and_expired_links_are_refused(ready, hass_client_no_auth):
     hass, client = ready.hass, await hass_client_no_auth()
     links = (
-        downloads.async_publish_report(hass, "<p>report</p>"),
+        downloads.async_publish_report(hass, ready.entry.entry_id, "<p>report</p>"),
         downloads.async_history_link(hass, ready.entry.entry_id, 5),
     )
     for link in links:
@@ -172,7 +172,10 @@ async def test_unsigned_and_expired_links_are_refused(ready, hass_client_no_auth
 
 
 async def test_only_the_latest_reports_are_kept(ready, hass_client_no_auth):
-    links = [downloads.async_publish_report(ready.hass, str(number)) for number in range(6)]
+    links = [
+        downloads.async_publish_report(ready.hass, ready.entry.entry_id, str(number))
+        for number in range(6)
+    ]
     client = await hass_client_no_auth()
     assert (await client.get(links[0])).status == HTTPStatus.NOT_FOUND
     assert await (await client.get(links[1])).text() == "1"

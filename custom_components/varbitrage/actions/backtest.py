@@ -127,7 +127,7 @@ async def _async_run(
     finally:
         stop.set()
     links = {
-        "report_url": async_publish_report(hass, page),
+        "report_url": async_publish_report(hass, entry.entry_id, page),
         "history_url": async_history_link(hass, entry.entry_id, days + WARMUP_DAYS),
     }
     await _async_notify(hass, entry, links)

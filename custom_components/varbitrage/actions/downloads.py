@@ -7,6 +7,7 @@ from http import HTTPStatus
 
 from aiohttp import hdrs, web
 from homeassistant.components.http.auth import async_sign_path
+from homeassistant.components.http.const import KEY_HASS_USER
 from homeassistant.core import HomeAssistant, callback
 from homeassistant.helpers.http import KEY_HASS, HomeAssistantView
 from homeassistant.util.hass_dict import HassKey
@@ -15,13 +16,15 @@ from homeassistant.util.ulid import ulid_now
 from ..const import DOMAIN
 from ..core.backtest.report import CONTENT_POLICY
 from ..core.files.home import write_home
+from ..sources.permissions import Right, require
 from .recorded_home import as_home, async_past
 
 LINK_LIFETIME = timedelta(days=1)
 KEPT_REPORTS = 5
 DEFAULT_DAYS = 62
 MOST_DAYS = 400
-_REPORTS: HassKey[dict[str, str]] = HassKey(f"{DOMAIN}_reports")
+# Each report's entry id and page.
+_REPORTS: HassKey[dict[str, tuple[str, str]]] = HassKey(f"{DOMAIN}_reports")
 _PRIVATE: dict[str, str] = {hdrs.CACHE_CONTROL: "no-store"}
 
 
@@ -34,10 +37,10 @@ def async_register_views(hass: HomeAssistant) -> None:
 
 
 @callback
-def async_publish_report(hass: HomeAssistant, page: str) -> str:
+def async_publish_report(hass: HomeAssistant, entry_id: str, page: str) -> str:
     """Keep a report in memory, and return a signed path that a browser can open."""
     reports, report_id = hass.data[_REPORTS], ulid_now()
-    reports[report_id] = page
+    reports[report_id] = (entry_id, page)
     if len(reports) > KEPT_REPORTS:
         del reports[next(iter(reports))]
     return async_sign_path(hass, ReportView.url.format(report_id=report_id), LINK_LIFETIME)
@@ -58,9 +61,12 @@ class ReportView(HomeAssistantView):
 
     async def get(self, request: web.Request, report_id: str) -> web.Response:
         """Return the page, sandboxed because it shares Home Assistant's origin."""
-        if (page := request.app[KEY_HASS].data[_REPORTS].get(report_id)) is None:
+        hass = request.app[KEY_HASS]
+        if report_id not in hass.data[_REPORTS]:
             message = "This report is no longer kept. Run the backtest again."
             return self.json_message(message, HTTPStatus.NOT_FOUND)
+        entry_id, page = hass.data[_REPORTS][report_id]
+        require(hass, request[KEY_HASS_USER], entry_id, Right.READ)
         headers = _PRIVATE | {"Content-Security-Policy": f"sandbox; {CONTENT_POLICY}"}
         return web.Response(text=page, content_type="text/html", headers=headers)
 
@@ -74,6 +80,7 @@ class HistoryView(HomeAssistantView):
     async def get(self, request: web.Request, entry_id: str) -> web.Response:
         """Return the last `days` days."""
         hass = request.app[KEY_HASS]
+        require(hass, request[KEY_HASS_USER], entry_id, Right.READ)
         entries = {x.entry_id: x for x in hass.config_entries.async_loaded_entries(DOMAIN)}
         if entry_id not in entries:
             return self.json_message("No such entry is loaded.", HTTPStatus.NOT_FOUND)

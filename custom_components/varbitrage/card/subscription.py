@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from homeassistant.auth.permissions.const import POLICY_READ
+from homeassistant.auth.models import User
 from homeassistant.components.websocket_api import async_register_command
 from homeassistant.components.websocket_api.connection import ActiveConnection
 from homeassistant.components.websocket_api.decorators import websocket_command
@@ -19,6 +19,7 @@ import probatio
 
 from ..const import DOMAIN, LOGGER
 from ..core.series import quarter_start
+from ..sources.permissions import Right, is_allowed
 from .data import describe_now, describe_series
 
 if TYPE_CHECKING:
@@ -39,19 +40,34 @@ def async_register_commands(hass: HomeAssistant) -> None:
 )
 @callback
 def _subscribe(hass: HomeAssistant, connection: ActiveConnection, msg: dict[str, Any]) -> None:
-    if not connection.user.permissions.access_all_entities(POLICY_READ):
+    user, entry_id = connection.user, msg.get("config_entry_id")
+    if not (_readable(hass, user, entry_id) or user.permissions.access_all_entities(Right.READ)):
         raise Unauthorized
-    feed = _Feed(hass, msg.get("config_entry_id"), partial(connection.send_event, msg["id"]))
+    feed = _Feed(hass, user, entry_id, partial(connection.send_event, msg["id"]))
     connection.subscriptions[msg["id"]] = feed.close
     connection.send_result(msg["id"])
     feed.attach()
 
 
+def _readable(hass: HomeAssistant, user: User, entry_id: str | None) -> ConfigEntry | None:
+    """Return the chosen entry or, with none chosen, the first that the user may read."""
+    entries = hass.config_entries.async_entries(DOMAIN)
+    for entry in sorted(entries, key=lambda entry: entry.disabled_by is not None):
+        if entry_id in (None, entry.entry_id) and is_allowed(
+            hass, user, entry.entry_id, Right.READ
+        ):
+            return entry
+    return None
+
+
 class _Feed:
     """One card's stream. It follows the entry, and so outlives the entry's coordinators."""
 
-    def __init__(self, hass: HomeAssistant, entry_id: str | None, send: partial[None]) -> None:
+    def __init__(
+        self, hass: HomeAssistant, user: User, entry_id: str | None, send: partial[None]
+    ) -> None:
         self._hass = hass
+        self._user = user
         self._entry_id = entry_id
         self._send = send
         self._entry: ConfigEntry[VarbitrageCoordinator] | None = None
@@ -72,11 +88,9 @@ class _Feed:
 
     @callback
     def attach(self) -> None:
-        """Follow the chosen entry or, with none chosen, the first one that is enabled."""
+        """Follow the entry that this card shows now."""
         self._detach()
-        entries = self._hass.config_entries.async_entries(DOMAIN)
-        entries.sort(key=lambda entry: entry.disabled_by is not None)
-        entry = next((each for each in entries if self._entry_id in (None, each.entry_id)), None)
+        entry = _readable(self._hass, self._user, self._entry_id)
         if entry is None or entry.state is not ConfigEntryState.LOADED:
             problem = "not_loaded" if entry else "not_found"
             self._send({"version": FORMAT_VERSION, "problem": problem})
@@ -101,6 +115,10 @@ class _Feed:
     def _push(self) -> None:
         """Send the present, and the series only if what they are made from has changed."""
         if self._entry is None:
+            return
+        if not is_allowed(self._hass, self._user, self._entry.entry_id, Right.READ):
+            self._detach()
+            self._send({"version": FORMAT_VERSION, "problem": "unauthorized"})
             return
         coordinator, now_s = self._entry.runtime_data, dt_util.utcnow().timestamp()
         controller = coordinator.controller
