@@ -79,5 +79,5 @@ def test_a_clock_that_is_set_back_does_not_stop_the_keep_alive():
 )
 def test_a_change_is_urgent_where_it_holds_a_limit(load_kw, pv_kw, soc, written, wanted, urgent):
     battery = Battery(10, reserve_soc=20, max_soc=90, max_charge_kw=5, max_discharge_kw=5)
-    site = Site(battery=battery, grid=Grid(import_limit_kw=5, export_limit_kw=2))
+    site = Site(battery=battery, grid=Grid(max_import_kw=5, max_export_kw=2))
     assert is_urgent(site, Live(load_kw, 0, pv_kw, soc), written, wanted) is urgent
