@@ -103,13 +103,13 @@ async def test_a_reader_of_one_site_sees_only_that_one(house, hass_ws_client, ha
     user = reader_of(house, second)
     token = await token_of(house, user)
 
+    client = await hass_ws_client(house.hass, token)
     http = await hass_client(token)
     for entry, status in ((first, HTTPStatus.UNAUTHORIZED), (second, HTTPStatus.OK)):
         report = downloads.async_publish_report(house.hass, entry.entry_id, "<p>report</p>")
         for path in (report.split("?")[0], f"/api/varbitrage/history/{entry.entry_id}.csv"):
             assert (await http.get(path)).status == status
 
-    client = await hass_ws_client(house.hass, token)
     await client.send_json_auto_id(SUBSCRIBE | {"config_entry_id": first.entry_id})
     assert (await client.receive_json())["error"]["code"] == "unauthorized"
     await client.send_json_auto_id(SUBSCRIBE)
