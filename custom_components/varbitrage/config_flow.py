@@ -13,8 +13,9 @@ from .core.settings import read_site
 from .flow.form import FieldError, Values
 from .flow.options import Input, VarbitrageOptionsFlow
 from .flow.prices import async_read_prices, price_values, prices_form
+from .flow.questions import Confirmations, UnconfirmedError
 from .flow.sensors import async_read_sensors, async_sensors_form, is_taken, sensor_values
-from .flow.settings import setting_values, settings_form, with_settings
+from .flow.settings import confirmed_settings, setting_values, settings_form
 from .flow.summary import async_summary
 from .sources.energy_prefs import async_suggestions
 
@@ -33,6 +34,7 @@ class VarbitrageConfigFlow(ConfigFlow, domain=DOMAIN):
         self._options: dict[str, Any] | None = None
         self._suggested: dict[str, Any] = {}
         self._values: Values = {}
+        self._asked = Confirmations()
 
     @staticmethod
     @callback
@@ -142,13 +144,14 @@ class VarbitrageConfigFlow(ConfigFlow, domain=DOMAIN):
     async def _async_settings(
         self, step_id: str, options: dict[str, Any], user_input: Input
     ) -> ConfigFlowResult:
-        form = settings_form(step_id, self.hass.config.currency, with_power_factor=True)
+        currency = self.hass.config.currency
+        form = settings_form(step_id, currency, with_power_factor=True)
         if user_input is None:
             self._values = setting_values(self._suggested | options)
             return await form.async_show(self, self._values)
         self._values = form.read(user_input, self._values)
         try:
-            self._options = with_settings(options, form, self._values)
-        except FieldError as error:
+            self._options = confirmed_settings(options, form, self._values, self._asked, currency)
+        except (FieldError, UnconfirmedError) as error:
             return await form.async_show(self, self._values, error)
         return await self._async_next()

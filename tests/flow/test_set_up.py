@@ -73,14 +73,15 @@ async def test_optional_settings_reach_the_site(hass):
         ({"capacity_kwh": -1}, "capacity_kwh", "Capacity: must be from 0 to 100000."),
         ({"max_charge_kw": 0}, "max_charge_kw", "Maximum charging power: enter a number above 0."),
         (
-            {"details": {"charge_efficiency": 95}},
+            {"details": {"charge_efficiency": 1.05}},
             "details",
             "Charging efficiency: must be from 0.1 to 1.",
         ),
         (
             {"details": {"min_soc": 90, "max_soc": 80}},
             "details",
-            "Minimum state of charge: must be below the maximum.",
+            "Minimum state of charge: must be below the maximum. 90 may be swapped with the"
+            " maximum. Did you mean 80?",
         ),
         (
             {"details": {"min_power_kw": 6}},
@@ -88,7 +89,7 @@ async def test_optional_settings_reach_the_site(hass):
             "Minimum useful power: this is more than the battery or its converter can do.",
         ),
         (
-            {"power_factor": {"limit": 90}},
+            {"power_factor": {"limit": 1.1}},
             "power_factor",
             "Power factor limit: must be from 0.1 to 1.",
         ),
@@ -262,4 +263,4 @@ async def test_reconfigure_removes_and_adds_the_battery(hass):
 
 async def test_a_maximum_charge_given_as_a_fraction_is_outside_the_range_shown(hass):
     result = await set_up(hass, SENSORS, BATTERY | {"details": {"min_soc": 0.1, "max_soc": 1}})
-    assert message(result, "max_soc").endswith("must be from 2 to 100.")
+    assert "must be from 2 to 100." in message(result, "max_soc")

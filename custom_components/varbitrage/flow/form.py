@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,16 +15,24 @@ import probatio
 
 from ..const import DOMAIN
 from ..sources.errors import SourceError
+from .questions import Question, UnconfirmedError
 
 type Values = dict[str, Any]
+type Flow = ConfigFlow | OptionsFlow
 type Fields = Mapping[str, selector.Selector[Any]]
+type _Errors = tuple[dict[str, str], dict[str, str]]
 
 SWITCH = selector.BooleanSelector()
 WARNING = "\N{WARNING SIGN}\N{VARIATION SELECTOR-16}"
+# A form's errors share their placeholders, so each questioned field takes a numbered string.
+_QUESTION_SLOTS = 8
 
 
 class FieldError(Exception):
     """A refused field. `reason` is a key under the flow's `error` strings."""
+
+    # What was likely meant, for the strings that have a `{hint}`.
+    hint: Question | None = None
 
     def __init__(self, key: str, reason: str, **placeholders: str) -> None:
         super().__init__(f"{key}: {reason}")
@@ -60,6 +68,22 @@ async def async_explain(
     return text.format(entity_id=quote(error.entity_id), found=quote(error.found))
 
 
+async def async_common(hass: HomeAssistant, key: str, **placeholders: str) -> str:
+    """Return one of the `common` strings, in the instance's language."""
+    strings = await async_get_translations(hass, hass.config.language, "common", [DOMAIN])
+    return strings[f"component.{DOMAIN}.common.{key}"].format(**placeholders)
+
+
+def _alert(label: str) -> str:
+    """Return a suffix for the title, which is in view even when the error is not."""
+    return f" {WARNING} {label}"
+
+
+async def _async_ask(hass: HomeAssistant, question: Question) -> str:
+    value, likely = f"{question.value:.10g}", f"{question.likely:.6g}"
+    return await async_common(hass, f"question_{question.reason}", value=value, likely=likely)
+
+
 @dataclass(frozen=True)
 class Form:
     """A step's fields. Keys are unique across its sections; an empty field takes its default."""
@@ -83,26 +107,23 @@ class Form:
         return {key: value for key, value in given.items() if value not in (None, "", [])}
 
     async def async_show(
-        self, flow: ConfigFlow | OptionsFlow, values: Values, error: FieldError | None = None
+        self, flow: Flow, values: Values, error: FieldError | UnconfirmedError | None = None
     ) -> ConfigFlowResult:
         """Show the form, with the sections open that hold an error or an unusual value."""
         values = {**self.defaults, **values}
         schema: dict[Any, Any] = self._markers(self.fields, values)
         errors: dict[str, str] = {}
-        label_path = ""
+        placeholders = {"alert": ""}
+        if isinstance(error, UnconfirmedError):
+            errors, placeholders = await self._async_questions(flow, error.questions)
+        elif error:
+            errors, placeholders = await self._async_refusal(flow, error)
         for name, fields in self.sections.items():
             is_open = any((values.get(k) or None) != (self.defaults.get(k) or None) for k in fields)
-            if error and error.key in fields:
-                # The frontend draws no error inside a section: it goes above, and names the field.
-                errors[name], label_path, is_open = error.reason, f"sections.{name}.", True
             inner = probatio.Schema(self._markers(fields, values))
-            schema[probatio.Optional(name)] = section(inner, {"collapsed": not is_open})
-        placeholders = {"alert": ""}
-        if error:
-            errors[error.key if error.key in self.keys else "base"] = error.reason
-            label = await self._async_label(flow, f"{label_path}data.{error.key}")
-            # The dialog does not scroll to an error, but its title is always in view.
-            placeholders = {"field": label, "alert": f" {WARNING} {label}", **error.placeholders}
+            schema[probatio.Optional(name)] = section(
+                inner, {"collapsed": not (is_open or name in errors)}
+            )
         return flow.async_show_form(
             step_id=self.step_id,
             data_schema=probatio.Schema(schema),
@@ -110,6 +131,30 @@ class Form:
             description_placeholders=placeholders,
             last_step=isinstance(flow, OptionsFlow),
         )
+
+    async def _async_refusal(self, flow: Flow, error: FieldError) -> _Errors:
+        label = await self._async_label(flow, error.key)
+        hint = f" {await _async_ask(flow.hass, error.hint)}" if error.hint else ""
+        placeholders = {"field": label, "alert": _alert(label), "hint": hint, **error.placeholders}
+        return dict.fromkeys(self._places(error.key), error.reason), placeholders
+
+    async def _async_questions(self, flow: Flow, questions: Sequence[Question]) -> _Errors:
+        errors: dict[str, str] = {}
+        texts: dict[str, list[str]] = {}
+        for question in questions:
+            places = self._places(question.key)
+            slot = errors.get(places[0], f"question_{min(len(texts) + 1, _QUESTION_SLOTS)}")
+            errors |= dict.fromkeys(places, slot)
+            label = await self._async_label(flow, question.key)
+            texts.setdefault(slot, []).append(f"{label}: {await _async_ask(flow.hass, question)}")
+        placeholders = {slot: " ".join(parts) for slot, parts in texts.items()}
+        first = await self._async_label(flow, questions[0].key)
+        return errors, placeholders | {"alert": _alert(first)}
+
+    def _places(self, key: str) -> list[str]:
+        """Return where a field's error goes. The frontend draws none inside a section."""
+        sections = [name for name, fields in self.sections.items() if key in fields]
+        return [*sections, key if key in self.keys else "base"]
 
     def _markers(self, fields: Fields, values: Values) -> dict[Any, Any]:
         markers: dict[Any, Any] = {}
@@ -130,7 +175,8 @@ class Form:
                 markers[marker(key, description=hint)] = kind
         return markers
 
-    async def _async_label(self, flow: ConfigFlow | OptionsFlow, path: str) -> str:
+    async def _async_label(self, flow: Flow, key: str) -> str:
+        path = "".join(f"sections.{name}." for name in self._places(key)[:-1]) + f"data.{key}"
         category = "options" if isinstance(flow, OptionsFlow) else "config"
         hass = flow.hass
         strings = await async_get_translations(hass, hass.config.language, category, [DOMAIN])

@@ -10,7 +10,14 @@ from homeassistant.config_entries import ConfigFlowResult, OptionsFlowWithReload
 from ..core.settings import SettingError, read_site
 from .extra_packages import async_ensure_extras, wanted_extras
 from .form import FieldError, Form, Values
-from .settings import setting_error, setting_values, settings_form, with_settings
+from .questions import Confirmations, UnconfirmedError
+from .settings import (
+    confirmed_settings,
+    setting_error,
+    setting_values,
+    settings_form,
+    with_settings,
+)
 
 type Input = dict[str, Any] | None
 
@@ -22,6 +29,9 @@ class VarbitrageOptionsFlow(OptionsFlowWithReload):
 
     _values: Values
     _install: asyncio.Task[list[SettingError]]
+
+    def __init__(self) -> None:
+        self._asked = Confirmations()
 
     async def async_step_init(self, user_input: Input = None) -> ConfigFlowResult:
         """Offer the forms that apply to this site."""
@@ -89,8 +99,14 @@ class VarbitrageOptionsFlow(OptionsFlowWithReload):
             return await form.async_show(self, self._values)
         self._values = form.read(user_input, self._values)
         try:
-            options = with_settings(self.config_entry.options, form, self._values)
-        except FieldError as error:
+            options = confirmed_settings(
+                self.config_entry.options,
+                form,
+                self._values,
+                self._asked,
+                self.hass.config.currency,
+            )
+        except (FieldError, UnconfirmedError) as error:
             return await form.async_show(self, self._values, error)
         site = read_site(options)
         if step_id != "planner" or not wanted_extras(site):

@@ -11,6 +11,8 @@ from homeassistant.helpers import selector
 from ..core.settings import SettingError, read_site, write_site
 from ..core.site import BillingMethod, Engine, ForecasterName, Site, Strategy, Tier
 from .form import SWITCH, FieldError, Form, Values, choice, number
+from .questions import Confirmations, Question
+from .setting_questions import setting_questions
 
 _DEFAULTS = {name: data for name, data in write_site(Site()).items() if isinstance(data, dict)}
 # No two sections share a key, so a form's flat key names a setting.
@@ -118,7 +120,29 @@ def setting_values(options: Mapping[str, Any]) -> Values:
         values[key] = [str(hour) for hour in values[key]]
     if values.get("end_value") == "auto":
         del values["end_value"]
+    # Shown empty, it follows a corrected charging power.
+    if values.get("max_discharge_kw") == values.get("max_charge_kw"):
+        values.pop("max_discharge_kw", None)
     return values
+
+
+def confirmed_settings(
+    options: Mapping[str, Any], form: Form, values: Values, asked: Confirmations, currency: str
+) -> dict[str, Any]:
+    """Return `with_settings`, or raise `UnconfirmedError` while a value looks like a slip."""
+
+    def questions(settings: Values) -> list[Question]:
+        return [each for each in setting_questions(settings, currency) if each.key in form.keys]
+
+    saved = setting_values(options)
+    doubts = questions({key: x for key, x in saved.items() if key not in form.keys} | values)
+    try:
+        merged = with_settings(options, form, values)
+    except FieldError as error:
+        error.hint = next((each for each in doubts if each.key == error.key), None)
+        raise
+    asked.check(doubts, questions(saved))
+    return merged
 
 
 def with_settings(options: Mapping[str, Any], form: Form, values: Values) -> dict[str, Any]:

@@ -10,13 +10,13 @@ from homeassistant.core import HomeAssistant
 from homeassistant.util import dt as dt_util
 
 from ..core.readings import Reading
-from ..core.site import Site
+from ..core.site import Battery, Site
 from ..sources.errors import SourceError, as_code
 from ..sources.meters import Meters
-from ..sources.prices import Preview, async_preview, currency_of, recorded_entities
+from ..sources.prices import Preview, SellSource, async_preview, currency_of, recorded_entities
 from ..sources.pv_forecast import async_pv_forecast
 from ..sources.wiring import STANDBY_KW
-from .form import WARNING, async_explain
+from .form import WARNING, async_common, async_explain
 
 _NOTHING = "\N{EN DASH}"
 
@@ -41,7 +41,26 @@ async def async_summary(hass: HomeAssistant, data: Mapping[str, Any], site: Site
     summary = {"problems": "\n\n".join(dict.fromkeys(problems)), **_meters(result.reading)}
     for side in ("buy", "sell"):
         summary |= _price(side, previews.get(side), hass.config.currency)
-    return summary
+    summary["unpaid"] = (
+        await async_common(hass, "exports_unpaid") if _unpaid(data["prices"]) else ""
+    )
+    return summary | _size(site.battery)
+
+
+def _unpaid(prices: Mapping[str, Any]) -> bool:
+    """Return whether the sell price is zero at all times."""
+    sell = prices.get("sell", {})
+    linked = sell.get("source") in (SellSource.SAME_AS_BUY, SellSource.BUY_RAW)
+    return not (linked or any(sell.get(key) for key in ("entity_id", "price", "schedule", "fee")))
+
+
+def _size(battery: Battery) -> dict[str, str]:
+    sizes = {
+        "capacity": f"{battery.capacity_kwh:g} kWh",
+        "charge_power": f"{battery.max_charge_kw:g} kW",
+        "discharge_power": f"{battery.max_discharge_kw:g} kW",
+    }
+    return sizes if battery.capacity_kwh else dict.fromkeys(sizes, _NOTHING)
 
 
 def _other_currencies(hass: HomeAssistant, prices: Mapping[str, Any]) -> Iterator[SourceError]:
