@@ -6,7 +6,7 @@ import numpy as np
 
 from ..files.home import Home
 from ..history import Channel, History
-from ..series import DAY_S, HOUR_S, QUARTER_S, Floats, Prices, Slots, quarter_start
+from ..series import DAY_S, HOUR_S, QUARTER_S, Floats, Ints, Prices, Slots, quarter_start
 from ..site import PricesKnown
 
 PUBLISHED_AT_S = 13 * HOUR_S
@@ -30,26 +30,38 @@ def quarter_history(home: Home) -> History:
 
 
 class Market:
-    """Reveals the rows' prices when a supplier would have."""
+    """Reveals the rows' prices when a supplier would have. `sell_known` is as `known` if None."""
 
-    def __init__(self, home: Home, known: PricesKnown) -> None:
+    def __init__(
+        self, home: Home, known: PricesKnown, sell_known: PricesKnown | None = None
+    ) -> None:
         self._home = home
-        if known is PricesKnown.REALTIME:
-            self._known_rows = np.arange(len(home.start_s)) + 1
-        else:
-            local_s: Floats = home.clock.local_s(home.start_s)
-            day = np.maximum.accumulate(local_s // DAY_S)
-            last_day = day + (local_s % DAY_S >= PUBLISHED_AT_S)
-            self._known_rows = np.searchsorted(day, last_day, side="right")
+        self._known_rows = [_known_rows(home, kind) for kind in (known, sell_known or known)]
 
     def at(self, row: int) -> Prices:
         """Return the prices that are known when this row starts."""
-        home, known = self._home, slice(row, self._known_rows[row])
-        start_s, end_s, rows = home.start_s[known], home.end_s[known], home.conditions[known]
-        return Prices(Slots(start_s, end_s, rows.buy), Slots(start_s, end_s, rows.sell))
+        home = self._home
+        buy, sell = (slice(row, rows[row]) for rows in self._known_rows)
+        return Prices(
+            Slots(home.start_s[buy], home.end_s[buy], home.conditions.buy[buy]),
+            Slots(home.start_s[sell], home.end_s[sell], home.conditions.sell[sell]),
+        )
 
     def has_news(self, row: int) -> bool:
-        """Whether this row brings a price that was not known in the row before."""
-        rows = self._home.conditions
-        changed = rows.buy[row] != rows.buy[row - 1] or rows.sell[row] != rows.sell[row - 1]
-        return bool(changed and self._known_rows[row - 1] <= row)
+        """Whether this row's own price was not known in the row before."""
+        return any(rows[row - 1] <= row for rows in self._known_rows)
+
+
+def _known_rows(home: Home, known: PricesKnown) -> Ints:
+    """Return, for each row, how many of the file's rows have a known price when it starts."""
+    if known is PricesKnown.DAY_AHEAD:
+        local_s: Floats = home.clock.local_s(home.start_s)
+        day = np.maximum.accumulate(local_s // DAY_S)
+        return np.searchsorted(day, day + (local_s % DAY_S >= PUBLISHED_AT_S), side="right")
+    # A real-time price is known for its market's interval, which may span several rows.
+    rows = home.conditions
+    changes = (np.diff(rows.buy) != 0) | (np.diff(rows.sell) != 0)
+    changes &= home.start_s[1:] == home.end_s[:-1]
+    minutes = np.round(home.start_s / 60).astype(np.int64)
+    interval = minutes // np.gcd.reduce(minutes[1:][changes], initial=QUARTER_S // 60)
+    return np.searchsorted(interval, interval, side="right")

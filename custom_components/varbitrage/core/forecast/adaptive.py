@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..history import Channel
 from ..physics import Conditions
 from ..series import Floats
 from . import home
+from .horizon import Side
 from .pattern import SCENARIO_DAYS, Expected
-from .prices import PriceForecast
+from .prices import Price, price_forecasts
 from .request import Forecast, PlanRequest, Spread
 from .timeline import Timeline
 
@@ -17,20 +17,14 @@ from .timeline import Timeline
 _STAY = 0.85
 
 
-def forecast(
-    request: PlanRequest, edges_s: Floats, buy: Floats, sell: Floats, real_time: bool
-) -> Forecast:
-    """Return the expected conditions and their spread. Unpublished prices are given as NaN.
+def forecast(request: PlanRequest, edges_s: Floats, buy: Side, sell: Side) -> Forecast:
+    """Return the expected conditions and their spread.
 
     In a real-time market the price is a far greater risk than the load, and is the one hedged.
     """
     line = Timeline(request.history, request.clock, edges_s)
     load, pv = home.load(request, line), home.pv(request, edges_s)
-    buying = PriceForecast(line, Channel.BUY, buy, real_time)
-    alike = np.array_equal(buy, sell, equal_nan=True) and np.array_equal(
-        line[Channel.BUY], line[Channel.SELL], equal_nan=True
-    )
-    selling = buying if alike else PriceForecast(line, Channel.SELL, sell, real_time)
+    buying, selling = price_forecasts(line, edges_s, buy, sell)
     conditions = Conditions(
         load.central,
         home.reactive(request, line),
@@ -39,11 +33,11 @@ def forecast(
         buying.central,
         selling.central,
     )
-    chain = _price_chain(buying, selling) if real_time else None
-    return Forecast(conditions, chain or _past_days(load, pv, buying, selling))
+    spread = _price_chain(buying, selling) or _past_days(load, pv, buying, selling)
+    return Forecast(conditions, spread)
 
 
-def _price_chain(buying: PriceForecast, selling: PriceForecast) -> Spread | None:
+def _price_chain(buying: Price, selling: Price) -> Spread | None:
     """Return a real-time market's spread. Both prices are taken to rise and fall together."""
     buy = buying.chain()
     sell = buy if selling is buying else selling.chain()
@@ -57,13 +51,11 @@ def _price_chain(buying: PriceForecast, selling: PriceForecast) -> Spread | None
         sell.errors if sell else none,
         chain.chances,
         chain.transitions,
-        max((buying if buy else selling).known_steps, 1),
+        chain.settled_steps,
     )
 
 
-def _past_days(
-    load: Expected, pv: Expected, buying: PriceForecast, selling: PriceForecast
-) -> Spread | None:
+def _past_days(load: Expected, pv: Expected, buying: Price, selling: Price) -> Spread | None:
     """Return a scenario for each of the last days, with that day's errors; None without any."""
     parts = (load, pv, buying.expected(), selling.expected())
     load_kw, pv_kw, buy, sell = errors = np.array([part.errors for part in parts]).round(6)

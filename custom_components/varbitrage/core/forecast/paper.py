@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 import warnings
 
 import numpy as np
@@ -11,7 +11,8 @@ import numpy as np
 from ..history import Channel
 from ..physics import Conditions
 from ..problem import PlanError
-from ..series import DAY_S, QUARTERS_PER_DAY, Floats, Ints
+from ..series import DAY_S, QUARTER_S, QUARTERS_PER_DAY, Floats, Ints
+from .horizon import Side
 from .request import Forecast, PlanRequest
 from .timeline import Timeline
 
@@ -35,9 +36,25 @@ class PriceFits:
 
 
 def forecast(
-    request: PlanRequest, edges_s: Floats, buy: Floats, sell: Floats, fits: PriceFits
+    request: PlanRequest, edges_s: Floats, buy: Side, sell: Side, fits: PriceFits
 ) -> tuple[Forecast, PriceFits]:
     """Return the point forecast, and the fits to pass in next time."""
+    _, firsts, quarter = np.unique(edges_s[:-1] // QUARTER_S, True, True)
+    quarters_s = edges_s[[*firsts, -1]]
+    whole, fits = _by_quarter(
+        request, quarters_s, buy.known(quarters_s), sell.known(quarters_s), fits
+    )
+    steps = whole[quarter]
+    buying, selling = (
+        np.where(np.isnan(known), guess, known)
+        for known, guess in ((buy.known(edges_s), steps.buy), (sell.known(edges_s), steps.sell))
+    )
+    return Forecast(replace(steps, buy=buying, sell=selling)), fits
+
+
+def _by_quarter(
+    request: PlanRequest, edges_s: Floats, buy: Floats, sell: Floats, fits: PriceFits
+) -> tuple[Conditions, PriceFits]:
     arima = _import_arima()
     line = Timeline(request.history, request.clock, edges_s)
     load_kw, load_kvar, pv_kw = (
@@ -61,7 +78,7 @@ def forecast(
         filled = np.interp(np.arange(-len(published), 0), np.arange(-len(ahead), 0), ahead)
         prices.append(np.where(np.isnan(published), filled, published))
     conditions = Conditions(load_kw, load_kvar, pv_kw, np.zeros_like(pv_kw), *prices)
-    return Forecast(conditions), PriceFits(fits.fitted_s, weights)
+    return conditions, PriceFits(fits.fitted_s, weights)
 
 
 def _mean_plus_arma(values: Floats, steps: Ints) -> Floats:

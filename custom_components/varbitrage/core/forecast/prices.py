@@ -8,6 +8,7 @@ import numpy as np
 
 from ..history import Channel
 from ..series import QUARTERS_PER_DAY, Floats
+from .horizon import Side
 from .pattern import SCENARIO_DAYS, Departure, Expected, Habit, are_near, daily_pattern, smoother
 from .timeline import Timeline
 
@@ -37,6 +38,8 @@ OVERNIGHT = replace(
 _STATES = (0.005, 0.03, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.95, 0.98, 0.993, 0.999)
 # How much of the last day's departure is taken as a change of level.
 _LEVEL_SHARE = 0.4
+# A real-time supplier's forecast spikes often fail to come, so it counts as much as our own.
+_ADVICE_SHARE = 0.5
 # Departures smaller than this share of the prices' range are a tariff's rounding.
 _CALM = 0.01
 
@@ -48,28 +51,53 @@ class Chain:
     errors: Floats
     chances: Floats
     transitions: Floats
+    settled_steps: int
+
+
+@dataclass(frozen=True, eq=False)
+class Published:
+    """A price that is known in every step."""
+
+    central: Floats
+
+    def expected(self) -> Expected:
+        """Return the prices, with no errors."""
+        return Expected(self.central, np.zeros((SCENARIO_DAYS, len(self.central))))
+
+    def chain(self) -> Chain | None:
+        """Return no chain."""
+        return None
 
 
 class PriceForecast:
-    """One price's past and published future, squeezed so that a spike is no daily habit."""
+    """One price's past and published future, squeezed so that a spike is no daily habit.
+
+    `advice` is a real-time supplier's own forecast, NaN where it gives none.
+    """
 
     def __init__(
-        self, line: Timeline, channel: Channel, published: Floats, real_time: bool
+        self,
+        line: Timeline,
+        channel: Channel,
+        published: Floats,
+        real_time: bool,
+        advice: Floats | None = None,
     ) -> None:
         self._steps = line.steps
         self._published = published
+        self._real_time = real_time
         known = np.isfinite(published)
-        self.known_steps = int(np.flatnonzero(known).max(initial=-1)) + 1
+        self._known_steps = int(np.flatnonzero(known).max(initial=-1)) + 1
         values = line[channel]
         values[line.steps[known]] = published[known]
         seen = np.sort(values[np.isfinite(values)])
         low, self._middle, high = seen[(np.array([0.1, 0.5, 0.9]) * (len(seen) - 1)).astype(int)]
-        self._range = seen[0], seen[-1]
+        self._range = float(seen[0]), float(seen[-1])
         self._unit = max(0.7 * (high - low), 0.1 * abs(self._middle), 1e-3)
 
-        self._squeezed = np.arcsinh((values - self._middle) / self._unit)
+        self._squeezed = self._squeeze(values)
         self._pattern = daily_pattern(self._squeezed, line.weekdays, np.zeros(line.size), PRICE)
-        self._origin = int(line.steps[self.known_steps - 1]) + 1
+        self._origin = int(line.steps[max(self._known_steps - 1, 0)]) + bool(self._known_steps)
         habit = OVERNIGHT if not real_time and are_near(np.array(self._origin), 0) else PRICE
         self._departure = Departure(self._squeezed, self._pattern, self._origin, habit)
         # The first day has no pattern to depart from: it becomes the second day's.
@@ -78,14 +106,20 @@ class PriceForecast:
         if self._origin <= self._second_day:
             departure[line.steps >= self._second_day] = 0.0
         self._ahead = self._pattern[line.steps] + departure
-        self.central = self._prices(self._ahead)
+        self._news = np.zeros_like(self._ahead)
+        if advice is not None and np.isfinite(advice).any():
+            self._range = min(seen[0], np.nanmin(advice)), max(seen[-1], np.nanmax(advice))
+            self._news = np.nan_to_num(self._squeeze(advice) - self._ahead)
+        self.central = self._prices(self._ahead + self._news)
 
     def expected(self) -> Expected:
         """Return the prices, with the errors that the same forecast made on past days."""
-        if self.known_steps == len(self._steps):
-            return Expected(self.central, np.zeros((SCENARIO_DAYS, len(self._steps))))
-        scenarios = self._prices(self._ahead + self._departure.past_errors(self._steps))
-        return Expected(self.central, scenarios - self.central)
+        if self._known_steps == len(self._steps):
+            return Published(self.central).expected()
+        errors = self._departure.past_errors(self._steps)
+        return Expected(
+            self.central, self._prices(self._ahead + self._news + errors) - self.central
+        )
 
     def chain(self) -> Chain | None:
         """Return how departures have followed each other; None if too few or too small.
@@ -93,6 +127,8 @@ class PriceForecast:
         A spike is rare, but once it starts it tends to last and to grow. That makes it right
         to keep the charge through a price that is merely high.
         """
+        if not self._real_time:
+            return None
         usual = self._pattern + _LEVEL_SHARE * self._departure.level()
         missed = self._squeezed - usual
         missed[: self._second_day] = np.nan
@@ -116,17 +152,47 @@ class PriceForecast:
         moves = nearest.T @ _shares(position[pairs + 1])
         # A state that was never left drifts back to the middle.
         moves += 1e-3 * _shares(np.arange(len(states)) / 2 + (len(states) - 1) / 4)
-        steps = self._steps
+        centre = usual[self._steps] + _ADVICE_SHARE * self._news
         return Chain(
-            self._prices(usual[steps] + scale[steps] * states[:, None]) - self.central,
+            self._prices(centre + scale[self._steps] * states[:, None]) - self.central,
             _shares(np.nan_to_num(position[self._origin - 1 : self._origin], nan=5.0))[0],
             moves / moves.sum(axis=1, keepdims=True),
+            max(self._known_steps, 1),
         )
+
+    def _squeeze(self, prices: Floats) -> Floats:
+        return np.asarray(np.arcsinh((prices - self._middle) / self._unit))
 
     def _prices(self, squeezed: Floats) -> Floats:
         # Rounding keeps a tariff's equal prices equal, so that noise never breaks a tie.
         prices = np.clip(self._middle + self._unit * np.sinh(squeezed), *self._range).round(6)
         return np.where(np.isnan(self._published), prices, self._published)
+
+
+Price = Published | PriceForecast
+
+
+def price_forecasts(line: Timeline, edges_s: Floats, buy: Side, sell: Side) -> tuple[Price, Price]:
+    """Forecast both prices; only once if they have been, and will be, the same."""
+    buy_known, sell_known = buy.known(edges_s), sell.known(edges_s)
+    buying = _forecast(line, edges_s, buy, buy_known)
+    alike = (
+        buy.firm_until_s == sell.firm_until_s
+        and np.array_equal(buy_known, sell_known, equal_nan=True)
+        and np.array_equal(line[Channel.BUY], line[Channel.SELL], equal_nan=True)
+    )
+    return buying, buying if alike else _forecast(line, edges_s, sell, sell_known)
+
+
+def _forecast(line: Timeline, edges_s: Floats, side: Side, known: Floats) -> Price:
+    # With too short a past to judge it by, a supplier's forecast is taken at its word.
+    if side.real_time and np.isfinite(line[side.channel]).sum() >= 2 * QUARTERS_PER_DAY:
+        firm = (edges_s[:-1] + edges_s[1:]) / 2 < side.firm_until_s
+        published, advice = np.where(firm, known, np.nan), np.where(firm, np.nan, known)
+        return PriceForecast(line, side.channel, published, True, advice)
+    if np.isfinite(known).all():
+        return Published(known)
+    return PriceForecast(line, side.channel, known, side.real_time)
 
 
 def _shares(position: Floats) -> Floats:
