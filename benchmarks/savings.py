@@ -15,7 +15,7 @@ from custom_components.varbitrage.core.site import ForecasterName
 
 WARMUP_DAYS = 28
 QUANTITIES = ("load_kw", "pv_kw", "load_kvar", "buy")
-COLUMNS = ("Home", "Perfect", "Self-consumption", "Controller", "kWh left", *QUANTITIES, "CPU s")
+COLUMNS = ("Home", "Perfect", "Self-consumption", "Controller", *QUANTITIES, "CPU s")
 
 
 def row(name: str, result: BacktestResult, cpu_s: float) -> list[str]:
@@ -27,10 +27,9 @@ def row(name: str, result: BacktestResult, cpu_s: float) -> list[str]:
     }
     return [
         name,
-        f"{result.perfect.metrics.saving:.2f}",
-        f"{result.share(result.self_consumption):.1%}",
-        f"{result.share(result.controller):.1%}",
-        f"{result.controller.stored_kwh[-1] - result.site.battery.floor_kwh:z.1f}",
+        f"{result.credited_saving(result.best):.2f}",
+        f"{result.credited_share(result.self_consumption):.1%}",
+        f"{result.credited_share(result.controller):.1%}",
         *(ratios.get(quantity, "") for quantity in QUANTITIES),
         f"{cpu_s:.0f}",
     ]

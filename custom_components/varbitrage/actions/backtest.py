@@ -21,7 +21,7 @@ import probatio
 from ..const import DOMAIN
 from ..core.backtest import BacktestError, BacktestResult, run_backtest
 from ..core.backtest.report import render_report
-from ..core.backtest.report_figures import comparison
+from ..core.backtest.report_figures import comparison, credited_savings
 from ..core.files.home import Home
 from ..core.history import Channel, History
 from ..core.problem import PlanError
@@ -168,6 +168,7 @@ def _response(result: BacktestResult, warmup_days: float) -> dict[str, Any]:
         "max_charge_kw": battery.max_charge_kw,
         "max_discharge_kw": battery.max_discharge_kw,
         "prices_known": result.site.planner.prices_known.value,
+        **{key: round(x, 4) for key, x in credited_savings(result).items()},
         "saving": runs["controller"]["saving"],
         "self_consumption_saving": runs["self_consumption"]["saving"],
         "perfect_saving": runs["perfect"]["saving"],

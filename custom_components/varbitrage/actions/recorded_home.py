@@ -44,4 +44,6 @@ def as_home(history: History) -> Home:
     known = np.isfinite(list(vars(conditions).values())).all(axis=0)
     start_s = history.times_s[known]
     clock = Clock.from_zone(dt_util.get_default_time_zone(), history.start_s, history.end_s)
-    return Home(start_s, start_s + QUARTER_S, conditions[known], clock)
+    forecast_kw = history[Channel.PV_FORECAST_KW][known]
+    provided_kw = forecast_kw if np.isfinite(forecast_kw).any() else None
+    return Home(start_s, start_s + QUARTER_S, conditions[known], clock, pv_forecast_kw=provided_kw)

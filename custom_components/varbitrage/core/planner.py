@@ -9,10 +9,9 @@ import numpy as np
 
 from .engines import auto_end_value, solve
 from .forecast import adaptive, paper
-from .forecast.horizon import Side, published_until_s, step_edges
+from .forecast.horizon import Sides, published_until_s, read_sides, step_edges
 from .forecast.request import PlanRequest, Spread
 from .hedge import can_hedge, hedged_plan
-from .history import Channel
 from .physics import Conditions
 from .problem import InfeasibleError, Plan, Problem
 from .series import HOUR_S, QUARTER_S, Floats
@@ -38,15 +37,12 @@ class Planner:
 
     def __init__(self) -> None:
         self._fits = paper.PriceFits()
-        self._sides: tuple[Side | None, Side | None] = (None, None)
+        self._sides: Sides | None = None
 
     def plan(self, request: PlanRequest) -> Outcome:
         """Forecast and solve. Raises `PlanError`, and then leaves no trace."""
         site, fits = request.site, self._fits
-        sides = buy, sell = (
-            Side.read(request, Channel.BUY, self._sides[0]),
-            Side.read(request, Channel.SELL, self._sides[1]),
-        )
+        sides = buy, sell = read_sides(request, self._sides)
         edges_s = step_edges(request.now_s, sides)
         if site.planner.forecaster is ForecasterName.PAPER:
             forecast, fits = paper.forecast(request, edges_s, buy, sell, fits)

@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..files.home import Home
+from ..forecast.horizon import MOST_QUARTERS
 from ..history import Channel, History
-from ..series import DAY_S, HOUR_S, QUARTER_S, Floats, Ints, Prices, Slots, quarter_start
+from ..series import DAY_S, HOUR_S, NO_SLOTS, QUARTER_S, Floats, Ints, Prices, Slots, quarter_start
 from ..site import PricesKnown
 
 PUBLISHED_AT_S = 13 * HOUR_S
@@ -25,8 +26,20 @@ def quarter_history(home: Home) -> History:
         Channel.BUY: rows.buy,
         Channel.SELL: rows.sell,
     }
+    if home.pv_forecast_kw is not None:
+        columns[Channel.PV_FORECAST_KW] = home.pv_forecast_kw
     means = {k: Slots(home.start_s, home.end_s, v).mean_over(edges_s) for k, v in columns.items()}
     return History.from_columns(float(edges_s[0]), means)
+
+
+def pv_forecast(truth: History, now_s: float) -> Slots:
+    """Return the provider's forecast in a home's quarter hours, over all of a plan's horizon."""
+    first = round((quarter_start(now_s) - truth.start_s) / QUARTER_S)
+    forecast_kw = truth[Channel.PV_FORECAST_KW][first : first + MOST_QUARTERS]
+    if not len(known := np.flatnonzero(np.isfinite(forecast_kw))):
+        return NO_SLOTS
+    start_s = quarter_start(now_s) + QUARTER_S * known.astype(np.float64)
+    return Slots(start_s, start_s + QUARTER_S, forecast_kw[known])
 
 
 class Market:

@@ -13,7 +13,7 @@ from ..engines.terms import base_terms
 from ..files.home import Home
 from ..physics import Conditions, self_consumption
 from ..problem import Problem
-from ..series import HOUR_S, Floats
+from ..series import DAY_S, HOUR_S, Floats
 from ..site import Site, Strategy
 
 
@@ -24,11 +24,22 @@ def self_consumption_power(home: Home, site: Site) -> Floats:
     return self_consumption(site, home.conditions, stored_kwh, hours)[0]
 
 
-def perfect_power(home: Home, site: Site) -> Floats:
+def leftover_price(home: Home) -> float:
+    """Return the credit per kWh left at the end: the least that it cost to store on the last day.
+
+    That is the lowest buy price or, if it is lower and PV had a surplus, the median sell price.
+    """
+    day = home.conditions[home.end_s > home.end_s[-1] - DAY_S]
+    sold = np.median(day.sell) if (day.pv_kw > day.load_kw).any() else math.inf
+    return max(float(min(day.buy.min(), sold)), 0.0)
+
+
+def perfect_power(home: Home, site: Site, end_value: float = 0.0) -> Floats:
     """Return the battery power with the highest `saving` that knowing every row allows.
 
-    `saving` counts no final charge, power factor, peak, goal, refill of the reserve or breach of
-    a grid limit by the home. A plan that paid for any of them would be no upper bound on it.
+    `saving` counts no power factor, peak, goal, refill of the reserve or breach of a grid limit
+    by the home. A plan that paid for any of them would be no upper bound on it. Each kWh stored
+    at the end adds `end_value`.
     """
     floor_soc = site.battery.floor_kwh * site.battery.soc_per_kwh
     energy_only = Site(
@@ -52,6 +63,6 @@ def perfect_power(home: Home, site: Site) -> Floats:
     in_gap = {"buy": forbidding, "sell": -forbidding}
     conditions = Conditions(*(with_gaps(v, in_gap.get(k, 0.0)) for k, v in vars(rows).items()))
     stored_kwh = site.battery.stored_kwh(site.battery.initial_soc)
-    problem = Problem(energy_only, edges_s, conditions, stored_kwh, 0.0)
+    problem = Problem(energy_only, edges_s, conditions, stored_kwh, end_value)
     terms = replace(base_terms(problem), limit_price=np.zeros_like(problem.hours))
     return sweep(problem, terms, Deadline(math.inf)).battery_kw[steps]

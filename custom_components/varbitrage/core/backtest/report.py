@@ -20,7 +20,7 @@ from ..settings import write_site
 from ..site import Site
 from . import report_figures as figures
 from .report_charts import Axis, Series, Shape, chart
-from .report_figures import RUN_LABELS, Rows, fixed
+from .report_figures import RUN_LABELS, Rows, fixed, shown_run
 from .result import BacktestResult, Run
 
 REPORT_VERSION = 1
@@ -50,8 +50,9 @@ def _sections(result: BacktestResult, currency: str) -> Iterator[str]:
     yield _headline(result, currency)
     yield _table(figures.comparison_rows(result))
     yield (
-        "<p>Saving is the energy bill without a battery, less the bill with it, less wear; "
-        "what is stored at the end counts for nothing. "
+        "<p>Saving is the energy bill without a battery, less the bill with it, less wear. "
+        f"Each kWh more in the battery at the end is credited at {result.leftover_price:.3f}, "
+        "the least that it cost to store on the last day. "
         "Self-consumption stores surplus PV and covers the load. Perfect foresight knows every "
         "price and load, so no controller saves more. "
         "Neither supplies reactive power.</p>"
@@ -74,8 +75,9 @@ def _sections(result: BacktestResult, currency: str) -> Iterator[str]:
 
 
 def _headline(result: BacktestResult, currency: str) -> str:
-    saving, share = result.controller.metrics.saving, result.share(result.controller)
-    gain = saving - result.self_consumption.metrics.saving
+    saving = result.credited_saving(result.controller)
+    share = result.credited_share(result.controller)
+    gain = saving - result.credited_saving(result.self_consumption)
     tiles = {
         "saved against no battery": f"{fixed(saving, 2)} {currency}",
         f"{'more' if gain >= 0 else 'less'} than self-consumption": f"{abs(gain):.2f} {currency}",
@@ -103,7 +105,7 @@ def _running_totals(result: BacktestResult) -> Iterator[str]:
         return total(name, meter.start_s + meter.hours * HOUR_S, kvar * meter.hours)
 
     savings = [
-        total(name, result.end_s, figures.row_savings(result, getattr(result, name)))
+        total(name, result.end_s, figures.row_savings(result, shown_run(result, name)))
         for name in _BATTERY_RUNS
     ]
     yield chart("Saving so far", axis, savings, tall=True)
@@ -154,7 +156,7 @@ def _day_charts(result: BacktestResult, chosen: Bools) -> Iterator[str]:
     yield chart("Power, kW", axis, powers if rows.pv_kw.any() else powers[1:], tall=True)
     if battery.capacity_kwh:
         charges = [
-            daily(RUN_LABELS[name], name, getattr(result, name).stored_kwh * battery.soc_per_kwh)
+            daily(RUN_LABELS[name], name, shown_run(result, name).stored_kwh * battery.soc_per_kwh)
             for name in _BATTERY_RUNS
         ]
         yield chart("State of charge, %", axis, charges)
@@ -169,7 +171,7 @@ def _day_charts(result: BacktestResult, chosen: Bools) -> Iterator[str]:
 def _month_rows(result: BacktestResult) -> Rows:
     months, index = np.unique(result.clock.month(result.start_s), return_inverse=True)
     names = list(RUN_LABELS)[1:]
-    sums = [np.bincount(index, figures.row_savings(result, getattr(result, x))) for x in names]
+    sums = [np.bincount(index, figures.row_savings(result, shown_run(result, x))) for x in names]
     rows = [
         [str(month), *(fixed(saving, 2) for saving in savings)]
         for month, *savings in zip(months.astype("datetime64[M]"), *sums, strict=True)

@@ -46,7 +46,22 @@ def row_savings(result: BacktestResult, run: Run) -> Floats:
 
 def comparison(result: BacktestResult) -> dict[str, dict[str, Any]]:
     """Return each run's figures. `cost` is the energy bill with wear, which `saving` compares."""
-    return {name: _figures(result, getattr(result, name)) for name in RUN_LABELS}
+    return {name: _figures(result, getattr(result, name)) for name in (*RUN_LABELS, "best")}
+
+
+def credited_savings(result: BacktestResult) -> dict[str, float]:
+    """Return the leading figures, under their keys at the top of the JSON."""
+    return {
+        "credited_saving": result.credited_saving(result.controller),
+        "self_consumption_credited_saving": result.credited_saving(result.self_consumption),
+        "best_credited_saving": result.credited_saving(result.best),
+    }
+
+
+def shown_run(result: BacktestResult, name: str) -> Run:
+    """Return the run that tables and charts show under a label: the fairer perfect foresight."""
+    run: Run = result.best if name == "perfect" else getattr(result, name)
+    return run
 
 
 def _figures(result: BacktestResult, run: Run) -> dict[str, Any]:
@@ -55,6 +70,9 @@ def _figures(result: BacktestResult, run: Run) -> dict[str, Any]:
         result.site, result.conditions, flows.grid_kw, flows.battery_kw, flows.battery_kvar
     )
     return {
+        "credited_saving": result.credited_saving(run),
+        "credited_share": result.credited_share(run),
+        "leftover_credit": result.leftover_credit(run),
         "cost": float(rate @ hours),
         "share": result.share(run),
         **asdict(run.metrics),
@@ -85,9 +103,11 @@ def _has_reactive(_: Site, rows: Conditions) -> bool:
 
 
 LINES = (
-    Line("cost", "Energy bill with wear", 2),
+    Line("credited_saving", "Saving with charge left", 2),
+    Line("credited_share", "Share of perfect, %", 1),
     Line("saving", "Saving", 2),
-    Line("share", "Share of perfect, %", 1),
+    Line("leftover_credit", "Credit for charge left", 2),
+    Line("cost", "Energy bill with wear", 2),
     Line("peak_charge", "Peak charge", 2, lambda site, _: site.grid.peak_charge),
     Line("reactive_charge", "Reactive charge", 2, _has_reactive),
     Line("import_kwh", "Imported, kWh", 1),
@@ -106,10 +126,10 @@ def comparison_rows(result: BacktestResult) -> Rows:
     """Return the comparison as a table with a heading row, less what does not apply."""
 
     def cell(line: Line, value: float | None) -> str:
-        scale = 100 if line.key == "share" else 1
+        scale = 100 if line.key.endswith("share") else 1
         return "-" if value is None else fixed(value * scale, line.digits)
 
-    runs = comparison(result).values()
+    runs = [_figures(result, shown_run(result, name)) for name in RUN_LABELS]
     lines = (line for line in LINES if line.shown(result.site, result.conditions))
     rows = [[line.label, *(cell(line, run[line.key]) for run in runs)] for line in lines]
     return [["", *RUN_LABELS.values()], *rows]

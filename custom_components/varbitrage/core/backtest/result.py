@@ -4,11 +4,16 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import cached_property
 
-from ..metrics import Metrics
-from ..physics import Conditions, Operation
-from ..series import Clock, Floats
+import numpy as np
+
+from ..files.home import Home
+from ..metrics import Metrics, measure
+from ..physics import Conditions, Operation, operate, stored_rate_kw
+from ..series import HOUR_S, Clock, Floats
 from ..site import Site
+from .references import leftover_price, perfect_power
 
 
 class BacktestError(ValueError):
@@ -30,6 +35,15 @@ class Run:
     operation: Operation
     stored_kwh: Floats
     metrics: Metrics
+
+    @classmethod
+    def scored(cls, home: Home, site: Site, run: Operation) -> Run:
+        """Follow the charge through these flows, and measure them."""
+        hours = (home.end_s - home.start_s) / HOUR_S
+        change_kwh = np.cumsum(stored_rate_kw(site.battery, run.battery_kw) * hours)
+        stored_kwh = site.battery.stored_kwh(site.battery.initial_soc) + change_kwh
+        metrics = measure(site, home.clock, home.start_s, home.end_s, home.conditions, run)
+        return cls(run, stored_kwh, metrics)
 
 
 @dataclass(frozen=True)
@@ -68,3 +82,33 @@ class BacktestResult:
         """Return a run's share of the perfect-foresight saving, if there is any to share."""
         best = self.perfect.metrics.saving
         return run.metrics.saving / best if best > 1e-9 else None
+
+    @cached_property
+    def leftover_price(self) -> float:
+        """The credit for each kWh that is stored at the end."""
+        return leftover_price(self._home)
+
+    @cached_property
+    def best(self) -> Run:
+        """Perfect foresight that is credited for leftover charge, where `perfect` ends empty."""
+        battery_kw = perfect_power(self._home, self.site, self.leftover_price)
+        run = operate(self.site, self.conditions, battery_kw, np.zeros_like(battery_kw))
+        return Run.scored(self._home, self.site, run)
+
+    def leftover_credit(self, run: Run) -> float:
+        """Return the worth of what a run has stored at the end, less that at the start."""
+        first_kwh = self.site.battery.stored_kwh(self.site.battery.initial_soc)
+        return self.leftover_price * float(run.stored_kwh[-1] - first_kwh)
+
+    def credited_saving(self, run: Run) -> float:
+        """Return a run's saving, with its leftover charge credited."""
+        return run.metrics.saving + self.leftover_credit(run)
+
+    def credited_share(self, run: Run) -> float | None:
+        """Return a run's share of the best credited saving, if there is any to share."""
+        best = self.credited_saving(self.best)
+        return self.credited_saving(run) / best if best > 1e-9 else None
+
+    @property
+    def _home(self) -> Home:
+        return Home(self.start_s, self.end_s, self.conditions, self.clock)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from importlib import import_module
 import json
 import os
@@ -96,7 +96,7 @@ def _backtest(args: Namespace) -> str:
         except OSError as error:
             raise FileError(args.report, f"cannot be written: {error.strerror}") from None
     _print_notes(args, home)
-    rows = replace(home, start_s=result.start_s, end_s=result.end_s, conditions=result.conditions)
+    rows = home.rows(slice(-len(result.start_s), None))
     schedule = Schedule(rows, site, result.controller)
     if not args.json:
         return render(
@@ -107,6 +107,7 @@ def _backtest(args: Namespace) -> str:
         )
     return _json(
         schedule_json(schedule, seconds),
+        **figures.credited_savings(result),
         perfect_saving=result.perfect.metrics.saving,
         self_consumption_saving=result.self_consumption.metrics.saving,
         warmup_days=warmup_days,

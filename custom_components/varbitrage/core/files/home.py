@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
+import math
 from pathlib import Path
 
 import numpy as np
@@ -40,6 +41,8 @@ _COLUMNS = {
     "sell_price": _Column("sell", CURRENCY, 1, 1e6),
     "excluded_w": _Column("excluded_kw", "W", 1000, 1e8),
 }
+# Unlike the others, this column may have empty cells: a provider is not always there.
+_PV_FORECAST = "pv_forecast_w"
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +50,7 @@ class Home:
     """Rows in order of time. After a gap, a row starts later than the one before it ended.
 
     Without `zoned`, the times are a wall clock's, taken as UTC. `notes` say what was assumed.
+    `pv_forecast_kw` is a provider's day-ahead forecast, NaN where it gave none.
     """
 
     start_s: Floats
@@ -55,6 +59,17 @@ class Home:
     clock: Clock
     zoned: bool = True
     notes: tuple[str, ...] = ()
+    pv_forecast_kw: Floats | None = None
+
+    def rows(self, chosen: slice | Ints) -> Home:
+        """Return some of the rows."""
+        return replace(
+            self,
+            start_s=self.start_s[chosen],
+            end_s=self.end_s[chosen],
+            conditions=self.conditions[chosen],
+            pv_forecast_kw=None if self.pv_forecast_kw is None else self.pv_forecast_kw[chosen],
+        )
 
     def iso_times(self, time_s: Floats) -> list[str]:
         """Return times in ISO 8601 with the home's own offset."""
@@ -74,11 +89,12 @@ def read_home(
     """Read a home CSV. The options settle what the file leaves open; `decimal` is `.` or `,`."""
     path = Path(path)
     wanted = {"time": True} | {name: column.required for name, column in _COLUMNS.items()}
+    wanted[_PV_FORECAST] = False
     table = read_table(path, read_text(path, MAX_BYTES), wanted, companions={"date"})
     with _located(path, table, "time"):
         times = read_times(_time_cells(table), date_order)
         times, zoned = _with_offsets(times, table, zone)
-    conditions = _read_conditions(path, table, decimal)
+    conditions, forecast_kw = _read_values(path, table, decimal)
     time_s = np.array([time.timestamp() for time in times])
     with _located(path, table, "time"):
         rows = _in_order(time_s, conditions, table, zoned)
@@ -91,20 +107,23 @@ def read_home(
     else:
         clock = Clock.from_zone(zone, start_s[0], end_s[-1])
     notes = tuple(_notes(table, start_s, end_s, zoned))
-    return Home(start_s, end_s, conditions[rows], clock, zoned, notes)
+    forecast_kw = None if forecast_kw is None else forecast_kw[rows]
+    return Home(start_s, end_s, conditions[rows], clock, zoned, notes, forecast_kw)
 
 
 def write_home(home: Home) -> str:
     """Return the CSV text that `read_home` turns back into the same home."""
-    columns = [
-        (getattr(home.conditions, column.field) * column.per_unit + 0.0).tolist()
-        for column in _COLUMNS.values()
-    ]
+    columns = {
+        name: (getattr(home.conditions, column.field) * column.per_unit + 0.0).tolist()
+        for name, column in _COLUMNS.items()
+    }
+    if home.pv_forecast_kw is not None:
+        columns[_PV_FORECAST] = (home.pv_forecast_kw * 1000 + 0.0).tolist()
     rows = (
-        ",".join([time, *(f"{value:.10g}" for value in values)])
-        for time, *values in zip(home.iso_times(home.start_s), *columns, strict=True)
+        ",".join([time, *("" if math.isnan(value) else f"{value:.10g}" for value in values)])
+        for time, *values in zip(home.iso_times(home.start_s), *columns.values(), strict=True)
     )
-    return "\n".join([",".join(["time", *_COLUMNS]), *rows, ""])
+    return "\n".join([",".join(["time", *columns]), *rows, ""])
 
 
 @contextmanager
@@ -123,7 +142,8 @@ def _time_cells(table: Table) -> list[str]:
     return times
 
 
-def _read_conditions(path: Path, table: Table, decimal: str | None) -> Conditions:
+def _read_values(path: Path, table: Table, decimal: str | None) -> tuple[Conditions, Floats | None]:
+    """Return the rows' conditions, and the PV forecast if there is one."""
     present = {
         name: NumberColumn(cells, column.unit)
         for name, column in _COLUMNS.items()
@@ -140,7 +160,14 @@ def _read_conditions(path: Path, table: Table, decimal: str | None) -> Condition
             values[column.field] = numbers.values(marks, column.limit) / column.per_unit
     if "sell_price" not in present:
         values["sell"] = values["buy"]
-    return Conditions(**values)
+    if not any(cells := table.cells.get(_PV_FORECAST, [])):
+        return Conditions(**values), None
+    numbers = NumberColumn([cell or "0" for cell in cells], "W")
+    if decimal is not None:
+        numbers.marks = {decimal}
+    with _located(path, table, _PV_FORECAST):
+        forecast_kw = numbers.values(marks, _COLUMNS["pv_w"].limit) / 1000
+    return Conditions(**values), np.where([bool(cell) for cell in cells], forecast_kw, np.nan)
 
 
 def _with_offsets(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 import math
 
 import numpy as np
@@ -46,33 +46,7 @@ class Side:
     slots: Slots
     firm_until_s: float
     real_time: bool
-    steady: bool
-
-    @classmethod
-    def read(cls, request: PlanRequest, channel: Channel, last: Side | None) -> Side:
-        """Classify one side of the request's prices. `last` is that side in the last plan."""
-        prices, now_s = request.prices, request.now_s
-        slots, firm_s = (
-            (prices.buy, prices.buy_firm_until_s)
-            if channel is Channel.BUY
-            else (prices.sell, prices.sell_firm_until_s)
-        )
-        ahead = (slots.end_s > now_s) & np.isfinite(slots.value)
-        if not ahead.any():
-            raise PlanError(f"no {channel} price is known for now or later")
-        known_s = float(slots.end_s[ahead][-1])
-        firm_s = min(firm_s, prices.firm_until_s, known_s)
-        # Day-ahead prices that are running out do not make a real-time market.
-        running_out = last is not None and last.day_ahead and last.firm_until_s == firm_s
-        if running_out or firm_s - quarter_start(now_s) >= DAY_AHEAD_S:
-            return cls(channel, slots, firm_s, real_time=False, steady=False)
-        seen = np.append(request.history[channel][-_STEADY_SEEN_QUARTERS:], slots.value[ahead])
-        if firm_s < known_s or not _is_steady(seen[np.isfinite(seen)]):
-            return cls(channel, slots, firm_s, real_time=True, steady=False)
-        end_s = slots.end_s[ahead]
-        end_s[-1] += 3 * DAY_S
-        lasting = Slots(slots.start_s[ahead], end_s, slots.value[ahead])
-        return cls(channel, lasting, firm_s, real_time=False, steady=True)
+    steady: bool = False
 
     @property
     def day_ahead(self) -> bool:
@@ -87,12 +61,49 @@ class Side:
         return prices
 
 
-def published_until_s(sides: tuple[Side, Side]) -> float:
+Sides = tuple[Side, Side]
+
+
+def read_sides(request: PlanRequest, last: Sides | None) -> Sides:
+    """Classify the buy and the sell price. `last` is what the last plan found."""
+    prices = request.prices
+    buy = _side(request, Channel.BUY, prices.buy, prices.buy_firm_until_s, last and last[0])
+    sell = _side(request, Channel.SELL, prices.sell, prices.sell_firm_until_s, last and last[1])
+    return _steadied(request, buy, sell), _steadied(request, sell, buy)
+
+
+def _side(
+    request: PlanRequest, channel: Channel, slots: Slots, firm_s: float, last: Side | None
+) -> Side:
+    ahead = (slots.end_s > request.now_s) & np.isfinite(slots.value)
+    if not ahead.any():
+        raise PlanError(f"no {channel} price is known for now or later")
+    slots = Slots(slots.start_s[ahead], slots.end_s[ahead], slots.value[ahead])
+    firm_s = min(firm_s, request.prices.firm_until_s, float(slots.end_s[-1]))
+    # Day-ahead prices that are running out do not make a real-time market.
+    running_out = last is not None and last.day_ahead and last.firm_until_s == firm_s
+    far = firm_s - quarter_start(request.now_s) >= DAY_AHEAD_S
+    return Side(channel, slots, firm_s, real_time=not (running_out or far))
+
+
+def _steadied(request: PlanRequest, side: Side, other: Side) -> Side:
+    """Let a constant last. Beside a day-ahead price, a first change is an edit and no spike."""
+    slots = side.slots
+    if not side.real_time or side.firm_until_s < slots.end_s[-1]:
+        return side
+    seen = np.append(request.history[side.channel][-_STEADY_SEEN_QUARTERS:], slots.value)
+    if not _is_steady(seen[np.isfinite(seen)], trust_new=other.day_ahead):
+        return side
+    lasting = replace(slots, end_s=np.append(slots.end_s[:-1], slots.end_s[-1] + 3 * DAY_S))
+    return replace(side, slots=lasting, real_time=False, steady=True)
+
+
+def published_until_s(sides: Sides) -> float:
     """Return when the first of the prices becomes a forecast. A constant waits for the other."""
     return min(side.firm_until_s for side in [x for x in sides if not x.steady] or sides)
 
 
-def step_edges(now_s: float, sides: tuple[Side, Side]) -> Floats:
+def step_edges(now_s: float, sides: Sides) -> Floats:
     """Return a short step from now and then quarter hours, the near ones split at new prices."""
     known_s = min((float(side.slots.end_s[-1]) for side in sides if not side.steady), default=now_s)
     quarters = math.ceil((known_s - quarter_start(now_s)) / QUARTER_S)
@@ -109,10 +120,12 @@ def _changes_s(side: Side) -> Floats:
     return np.append(slots.end_s[changes], [side.firm_until_s] * side.real_time)
 
 
-def _is_steady(prices: Floats) -> bool:
+def _is_steady(prices: Floats, trust_new: bool) -> bool:
     """Return whether each new price has lasted for a day, unlike a market's or a night rate."""
     changes = np.flatnonzero(np.abs(np.diff(prices)) > _SAME_PRICE)
-    # The quarter hour in which a price changes has a mean between the two.
+    if len(changes) and not trust_new and len(prices) - changes[-1] < _STEADY_FOR_QUARTERS:
+        return False
     lasted = np.diff(changes)
     brief = lasted < _STEADY_FOR_QUARTERS
+    # The quarter hour in which a price changes has a mean between the two.
     return bool((lasted[brief] == 1).all() and not (brief[1:] & brief[:-1]).any())
