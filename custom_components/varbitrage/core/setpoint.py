@@ -9,16 +9,7 @@ import math
 import numpy as np
 
 from .physics import Conditions
-
-
-class Mode(StrEnum):
-    """What an inverter that takes modes should do."""
-
-    CHARGE = "charge"
-    DISCHARGE = "discharge"
-    HOLD = "hold"
-    FOLLOW_LOAD = "follow_load"
-    OFF = "off"
+from .site import Mode as Mode
 
 
 def plain_mode(battery_kw: float) -> Mode:

@@ -12,11 +12,11 @@ from itertools import pairwise
 from typing import Any, get_args, get_origin, get_type_hints
 
 from .series import iso_time
-from .site import Force, Goal, ReactiveBilling, Site
+from .site import Battery, Force, Goal, Mode, ReactiveBilling, Site
 
 # Times are seconds inside, and dates under these names outside.
 _TIME_KEYS = {"time_s": "time", "start_s": "start", "end_s": "end"}
-_REQUIRED = {"time", "start", "end", "soc", "mode", "ratio", "price"}
+_REQUIRED = {"time", "start", "end", "soc", "mode", "ratio", "price", "kw"}
 _hints = cache(get_type_hints)
 
 
@@ -33,6 +33,7 @@ def read_site(data: Mapping[str, Any]) -> Site:
     """Return the site that nested sections describe. Missing and None values take the default."""
     site: Site = _read_table(Site, data, "")
     _check_battery(site)
+    _check_modes(site.battery)
     _check_billing(site.reactive_billing)
     if any(force.end_s <= force.start_s for force in site.force):
         raise SettingError("force.end", "out_of_range", "must be after start")
@@ -156,6 +157,21 @@ def _check_battery(site: Site) -> None:
     ):
         detail = "is above what the battery or its converter can do"
         raise SettingError("battery.min_power_kw", "min_above_max", detail)
+    for key in ("running_loss_kw", "standby_kw"):
+        if getattr(battery, key) > min(battery.max_charge_kw, battery.max_discharge_kw) / 4:
+            detail = "is in kW, and at most a quarter of the battery's power"
+            raise SettingError(f"battery.{key}", "out_of_range", detail)
+
+
+def _check_modes(battery: Battery) -> None:
+    modes = set(battery.modes)
+    can_cycle = Mode.FOLLOW_LOAD in modes or modes >= {Mode.HOLD, Mode.DISCHARGE}
+    if modes and (Mode.OFF in modes or len(modes) < 2 or not can_cycle):
+        detail = (
+            "needs follow_load and at least one of hold, charge and discharge, "
+            f"or else hold and discharge; found {', '.join(battery.modes)}"
+        )
+        raise SettingError("battery.modes", "too_few_modes", detail)
 
 
 def _check_billing(billing: ReactiveBilling) -> None:

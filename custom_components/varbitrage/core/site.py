@@ -49,6 +49,16 @@ class BillingMethod(StrEnum):
     KVAH = "kvah"
 
 
+class Mode(StrEnum):
+    """What an inverter that takes modes should do."""
+
+    CHARGE = "charge"
+    DISCHARGE = "discharge"
+    HOLD = "hold"
+    FOLLOW_LOAD = "follow_load"
+    OFF = "off"
+
+
 class ForceMode(StrEnum):
     """What a user can force the battery to do."""
 
@@ -63,8 +73,19 @@ def _number(default: float | None, low: float, high: float = 1e6) -> Any:
 
 
 @dataclass(frozen=True)
+class CurvePoint:
+    """From this state of charge on, the battery takes or gives at most this power."""
+
+    soc: float = _number(0.0, 0, 100)
+    kw: float = _number(0.0, 0, 1e5)
+
+
+@dataclass(frozen=True)
 class Battery:
-    """The battery and its converter. Powers are on the AC side; capacity 0 means no battery."""
+    """The battery and its converter. Powers are on the AC side; capacity 0 means no battery.
+
+    With `modes` it takes those and no power. Its `hold` then only bars discharge.
+    """
 
     capacity_kwh: float = _number(0.0, 0, 1e5)
     min_soc: float = _number(10.0, 0, 100)
@@ -82,6 +103,12 @@ class Battery:
     wear_cost: float = _number(0.0, 0)
     grid_charging: bool = True
     grid_export: bool = True
+    charge_curve: tuple[CurvePoint, ...] = ()
+    discharge_curve: tuple[CurvePoint, ...] = ()
+    running_loss_kw: float = _number(0.0, 0, 1e4)
+    standby_kw: float = _number(0.0, 0, 1e4)
+    charge_early: bool = False
+    modes: tuple[Mode, ...] = ()
 
     @property
     def rating_kva(self) -> float:
