@@ -1,0 +1,231 @@
+"""Finds inverters in the entity registry, and their sensors, ratings and controls."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from os.path import commonprefix
+import re
+from typing import Any
+
+from homeassistant.const import ATTR_UNIT_OF_MEASUREMENT, MAJOR_VERSION, MINOR_VERSION
+from homeassistant.core import HomeAssistant, callback
+from homeassistant.helpers import device_registry as dr
+from homeassistant.helpers import entity_registry as er
+
+from ..core.setpoint import Mode
+from .device import Device
+from .profile import Find, Profile
+from .profiles import PROFILES
+
+# A profile's sensor roles, as keys of the entry's `meters`, with the key that inverts each.
+_METERS = {
+    "grid": ("power", "power_inverted"),
+    "grid_export": ("power_export", None),
+    "pv": ("pv", "pv_inverted"),
+    "battery": ("battery_power", "battery_power_inverted"),
+    "battery_discharge": ("battery_discharge", None),
+}
+_KWH = {"Wh": 1e-3, "kWh": 1.0, "MWh": 1e3}
+
+
+@dataclass(frozen=True)
+class Found:
+    """The entities that play one role, and the way in which they were found."""
+
+    find: Find
+    entity_ids: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Inverter:
+    """One inverter: a profile, by its name, and the entities of its roles."""
+
+    name: str
+    found: Mapping[str, Found]
+    device: Device
+
+    @property
+    def profile(self) -> Profile:
+        """How it is driven."""
+        return PROFILES[self.name]
+
+    @property
+    def controls(self) -> dict[str, str]:
+        """The entities that are written, by role, the anchor first."""
+        return {r: self.device.entities[r] for r in self.profile.controls if self.device.has(r)}
+
+    @property
+    def anchor(self) -> str:
+        """The role that stands for the whole inverter."""
+        return next(iter(self.controls))
+
+    @property
+    def title(self) -> str:
+        """The make, and the name of the device if that adds anything."""
+        device = dr.async_get(self.device.hass).async_get(self.device.device_id(self.anchor) or "")
+        name, make = device and (device.name_by_user or device.name), self.profile.title
+        if not name:
+            return make
+        return name if make.lower() in name.lower() else f"{make}: {name}"
+
+    @property
+    def data(self) -> dict[str, Any]:
+        """What a config entry stores as `inverter`, and `resolve` takes."""
+        settings = dict(self.device.settings)
+        return {"profile": self.name, "controls": self.controls, "settings": settings}
+
+    @property
+    def modes(self) -> tuple[Mode, ...]:
+        """The battery's modes if it takes no power, or nothing if it takes any."""
+        modes = self.profile.modes
+        return modes(self.device) if callable(modes) else modes
+
+    @property
+    def missing(self) -> list[str]:
+        """The roles of the required controls that the integration does not offer."""
+        profile = self.profile
+        return [
+            r for r in profile.controls if r not in self.found and not profile.finds(r)[0].optional
+        ]
+
+    @property
+    def disabled(self) -> list[str]:
+        """The controls and sensors that have to be enabled."""
+        registry = er.async_get(self.device.hass)
+        ids = dict.fromkeys(each for found in self.found.values() for each in found.entity_ids)
+        return [each for each in ids if (entry := registry.async_get(each)) and entry.disabled]
+
+    @property
+    def misfits(self) -> list[str]:
+        """The controls that were chosen by hand and are known to be the wrong entity."""
+        return [
+            entity_id
+            for role, entity_id in self.controls.items()
+            if (finds := self.profile.finds(role))[0].strict
+            and (entry := self.device.registered(role))
+            and entry.config_entry_id
+            and not (
+                entry.platform in self.profile.integrations
+                and any(_matches(find, entry) for find in finds)
+            )
+        ]
+
+    @property
+    def newer_version(self) -> str | None:
+        """The version of Home Assistant that it needs, if this one is older."""
+        least = self.profile.min_version
+        older = least and tuple(map(int, least.split("."))) > (MAJOR_VERSION, MINOR_VERSION)
+        return least if older else None
+
+    @property
+    def meters(self) -> dict[str, Any]:
+        """Its sensors with their signs, as the entry's `meters`."""
+        meters: dict[str, Any] = {}
+        for role, (key, inverted_key) in _METERS.items():
+            if found := self.found.get(role):
+                meters[key] = list(found.entity_ids)
+                if inverted_key and found.find.inverted:
+                    meters[inverted_key] = True
+        if self.device.has("soc"):
+            meters["soc"] = self.device.entities["soc"]
+        return meters | dict(self.profile.meters)
+
+    @property
+    def battery(self) -> dict[str, Any]:
+        """What it tells of the options' `battery` section. A disabled sensor tells nothing."""
+        values = {
+            "capacity_kwh": self._total("capacity") or None,
+            "max_charge_kw": self.rating_w("max_charge") / 1000 or None,
+            "max_discharge_kw": self.rating_w("max_discharge") / 1000 or None,
+            "modes": [mode.value for mode in self.modes] or None,
+        }
+        return {key: value for key, value in values.items() if value is not None}
+
+    def rating_w(self, role: str) -> float:
+        """Return `max_charge` or `max_discharge`, or 0 if the integration does not tell."""
+        return self._total(role)
+
+    def _total(self, role: str) -> float:
+        if not (found := self.found.get(role)):
+            return 0.0
+        total = 0.0
+        for entity_id in found.entity_ids:
+            one = Device(hass=self.device.hass, entities={role: entity_id})
+            if role == "capacity":
+                scale = _KWH.get(one.attribute(role, ATTR_UNIT_OF_MEASUREMENT), 0.0)
+                total += (one.number(role, found.find.attribute) or 0.0) * scale
+            else:
+                total += abs(one.watts(role, found.find.attribute) or 0.0)
+        return round(total, 3)
+
+
+@callback
+def recognise(hass: HomeAssistant) -> list[Inverter]:
+    """Return every inverter that a profile knows. Some may have controls `missing`."""
+    entries = list(er.async_get(hass).entities.values())
+    return [
+        resolve(hass, {"profile": name, "controls": {role: entry.entity_id}})
+        for name, profile in PROFILES.items()
+        for role in list(profile.controls)[:1]
+        for entry in entries
+        if entry.platform in profile.integrations
+        and entry.disabled_by is not er.RegistryEntryDisabler.CONFIG_ENTRY
+        and any(_matches(find, entry) for find in profile.finds(role))
+    ]
+
+
+@callback
+def resolve(hass: HomeAssistant, data: Mapping[str, Any]) -> Inverter:
+    """Return the inverter with the given `controls`, and find its other roles beside them."""
+    profile, registry = PROFILES[data["profile"]], er.async_get(hass)
+    given = data["controls"]
+    found = {r: Found(profile.finds(r)[0], (given[r],)) for r in profile.controls if given.get(r)}
+    anchor = next((registry.async_get(each.entity_ids[0]) for each in found.values()), None)
+    if anchor and anchor.platform in profile.integrations:
+        entries = [each for each in registry.entities.values() if each.platform == anchor.platform]
+        for role in (*profile.controls, *profile.sensors):
+            if role not in found and (near := _search(hass, profile.finds(role), anchor, entries)):
+                found[role] = near
+    entities = {role: each.entity_ids[0] for role, each in found.items()}
+    device = Device(hass=hass, entities=entities, settings=data.get("settings", {}))
+    return Inverter(data["profile"], found, device)
+
+
+def _matches(find: Find, entry: er.RegistryEntry) -> bool:
+    return (
+        entry.domain == find.domain
+        and bool(re.search(find.unique_id, str(entry.unique_id)))
+        and (not find.key or bool(re.fullmatch(find.key, entry.translation_key or "")))
+    )
+
+
+def _search(
+    hass: HomeAssistant,
+    finds: Iterable[Find],
+    anchor: er.RegistryEntry,
+    entries: list[er.RegistryEntry],
+) -> Found | None:
+    """Return the first way's matches that are nearest to the anchor."""
+    devices = dr.async_get(hass)
+
+    def parent(entry: er.RegistryEntry) -> str | None:
+        return getattr(devices.async_get(entry.device_id or ""), "via_device_id", None)
+
+    def kinship(entry: er.RegistryEntry) -> tuple[bool, bool, bool]:
+        return (
+            entry.config_entry_id == anchor.config_entry_id,
+            entry.device_id == anchor.device_id,
+            entry.device_id == parent(anchor) or parent(entry) == anchor.device_id,
+        )
+
+    def nearness(entry: er.RegistryEntry) -> tuple[object, ...]:
+        shared = commonprefix([str(entry.unique_id), str(anchor.unique_id)])  # noqa: RUF071
+        return kinship(entry), len(shared), not entry.disabled
+
+    for find in finds:
+        matches = [e for e in entries if _matches(find, e) and (find.anywhere or kinship(e)[0])]
+        if matches:
+            chosen = matches if find.every else [max(matches, key=nearness)]
+            return Found(find, tuple(each.entity_id for each in chosen))
+    return None
