@@ -5,14 +5,14 @@ from __future__ import annotations
 from itertools import count
 from typing import Any
 
-from homeassistant.config_entries import ConfigEntry, ConfigFlow, ConfigFlowResult
+from homeassistant.config_entries import ConfigEntry, ConfigFlowResult
 from homeassistant.core import callback
 
 from .const import DOMAIN
 from .core.settings import read_site
 from .flow.form import FieldError, Values
 from .flow.options import Input, VarbitrageOptionsFlow
-from .flow.prices import async_read_prices, price_values, prices_form
+from .flow.prices_steps import PriceSteps
 from .flow.questions import Confirmations, UnconfirmedError
 from .flow.sensors import async_read_sensors, async_sensors_form, is_taken, sensor_values
 from .flow.settings import confirmed_settings, setting_values, settings_form
@@ -22,7 +22,7 @@ from .sources.energy_prefs import async_suggestions
 _TITLE = "Varbitrage"
 
 
-class VarbitrageConfigFlow(ConfigFlow, domain=DOMAIN):
+class VarbitrageConfigFlow(PriceSteps, domain=DOMAIN):
     """Collects a site. Nothing is stored before the last step."""
 
     VERSION = 1
@@ -75,19 +75,6 @@ class VarbitrageConfigFlow(ConfigFlow, domain=DOMAIN):
         options = {name: data for name, data in self._settings.items() if name != "battery"}
         options["solar"] = {**options.get("solar", {}), "hybrid": False}
         return await self._async_settings("inverter", options, user_input)
-
-    async def async_step_prices(self, user_input: Input = None) -> ConfigFlowResult:
-        """Choose the prices."""
-        form = prices_form(self.hass.config.currency)
-        if user_input is None:
-            self._values = price_values((self._suggested | self._data).get("prices", {}))
-            return await form.async_show(self, self._values)
-        self._values = form.read(user_input, self._values)
-        try:
-            self._data["prices"] = await async_read_prices(self.hass, self._values)
-        except FieldError as error:
-            return await form.async_show(self, self._values, error)
-        return await self._async_next()
 
     async def async_step_confirm(self, user_input: Input = None) -> ConfigFlowResult:
         """Show what was understood, with a way back to each form."""
