@@ -19,10 +19,10 @@ from .engines.passes import CostsToGo
 from .engines.stepcost import StepCost
 from .engines.terms import goal_price, holds_limit, targets_kwh
 from .forecast.request import Spread
-from .physics import stored_rate_kw
+from .physics import reach_kwh, stored_rate_kw
 from .problem import Plan, Problem, Terms
 from .series import Floats
-from .site import Engine
+from .site import Battery, Engine
 
 CELLS = 48
 
@@ -43,6 +43,7 @@ def can_hedge(problem: Problem) -> bool:
 
 def hedged_plan(problem: Problem, spread: Spread) -> Plan:
     """Return the checked plan whose worth of stored energy allows for the spread."""
+    problem = problem.with_standby()
     terms = search_terms(problem)
     worth = _worth(problem, spread, _offers(problem, spread, terms))
     return follow(problem, terms, _costs_to_go(problem, worth))
@@ -111,19 +112,47 @@ def _worth(problem: Problem, spread: Spread, offers: _Offers) -> Floats:
     high = np.concatenate([price, edge], axis=-1)[..., None]
     counted_twice = price.sum(axis=-1, keepdims=True)
 
-    worth = np.empty((steps, scenarios, CELLS))
+    worth, transitions = np.empty((steps, scenarios, CELLS)), _transitions(problem, spread)
+    hours = problem.hours.tolist()
+    tapers = {length_h: _tapers(battery, length_h) for length_h in set(hours)}
     for step in range(steps - 1, -1, -1):
         ahead += goals[step]
         worth[step] = ahead
         pieces = np.minimum(np.maximum(shifted[rows, offset[step]], low[step]), high[step])
         sums = blend[step] @ pieces
         before = sums[:, 0, :-1] + sums[:, 1, 1:] - counted_twice[step]
-        ahead[:] = spread.transitions @ before if step >= spread.settled_steps else before
+        for binds, moved, kept in tapers[hours[step]]:
+            before += binds(ahead @ moved - before * kept, 0.0)
+        ahead[:] = transitions[step] @ before if step >= spread.settled_steps else before
 
     chances = np.tile(spread.chances, (steps, 1))
     for step in range(spread.settled_steps, steps):
-        chances[step] = chances[step - 1] @ spread.transitions
+        chances[step] = chances[step - 1] @ transitions[step]
     return np.asarray((chances[:, None] @ worth)[:, 0])
+
+
+def _transitions(problem: Problem, spread: Spread) -> list[Floats]:
+    """Return each step's transitions. The spread's are a quarter hour's; less time moves less."""
+    shares, stay = np.minimum(problem.hours * 4, 1.0).tolist(), np.eye(len(spread.chances))
+    by_share = {share: share * spread.transitions + (1 - share) * stay for share in set(shares)}
+    return [by_share[share] for share in shares]
+
+
+def _tapers(battery: Battery, hours: float) -> list[tuple[np.ufunc, Floats, Floats]]:
+    """Return how each of the battery's curves changes the worth before a step.
+
+    Where a curve stops the battery short, a kWh more at the start is a part of a kWh more at that
+    stop. The matrix holds those parts, from each cell at the stop to each at the start.
+    """
+    edges_kwh = np.linspace(battery.floor_kwh, battery.ceiling_kwh, CELLS + 1)
+    curves, tapers = (battery.discharge_curve, battery.charge_curve), []
+    reach = reach_kwh(battery, edges_kwh, hours)
+    for curve, binds, stop_kwh in zip(curves, (np.minimum, np.maximum), reach, strict=True):
+        if curve:
+            covered_kwh = np.clip(stop_kwh, edges_kwh[:-1, None], edges_kwh[1:, None])
+            moved = np.diff(covered_kwh) / (edges_kwh[1] - edges_kwh[0])
+            tapers.append((binds, moved, moved.sum(axis=0)))
+    return tapers
 
 
 def _costs_to_go(problem: Problem, worth: Floats) -> CostsToGo:

@@ -6,16 +6,19 @@ Battery P > 0 charges, Q > 0 absorbs, and grid P > 0 imports.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from .series import Floats
+from .series import Bools, Floats
 from .site import Battery, Force, ForceMode, Site
 
 # Below this an excluded load is on standby, and a PV inverter is asleep.
 STANDBY_KW = 0.1
 DAYLIGHT_KW = 0.02
+_WATT_KW = 1e-3
+_ROUNDING_KW = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,13 +55,72 @@ class Operation:
 def stored_rate_kw(battery: Battery, battery_kw: Floats) -> Floats:
     """Return how fast the stored energy changes: the paper's x / h."""
     factor = np.where(battery_kw > 0, battery.charge_efficiency, 1 / battery.discharge_efficiency)
+    if battery.running_loss_kw:
+        return np.asarray(battery_kw * factor - battery.running_loss_kw * (battery_kw != 0))
     return np.asarray(battery_kw * factor)
 
 
 def power_for_rate(battery: Battery, rate_kw: Floats) -> Floats:
-    """Invert `stored_rate_kw`."""
+    """Invert `stored_rate_kw`. For a rate that the running loss puts out of reach, it is 0."""
     factor = np.where(rate_kw > 0, 1 / battery.charge_efficiency, battery.discharge_efficiency)
+    if loss_kw := battery.running_loss_kw:
+        runs = (rate_kw > _ROUNDING_KW) | (rate_kw < -loss_kw)
+        return np.where(runs, (rate_kw + loss_kw) * factor, 0.0)
     return np.asarray(rate_kw * factor)
+
+
+def least_powers_kw(battery: Battery) -> tuple[float, float]:
+    """Return the sizes of the least discharge and charge. A charge must outrun the running loss."""
+    if not battery.running_loss_kw:
+        return battery.min_power_kw, battery.min_power_kw
+    even_kw = battery.running_loss_kw / battery.charge_efficiency
+    return max(battery.min_power_kw, _WATT_KW), max(battery.min_power_kw, even_kw + _WATT_KW)
+
+
+def runs_at(battery: Battery, battery_kw: Floats | float) -> Bools:
+    """Return whether a power is large enough for the battery to run at."""
+    discharge_kw, charge_kw = least_powers_kw(battery)
+    return np.asarray((battery_kw >= charge_kw - 1e-9) | (battery_kw <= 1e-9 - discharge_kw))
+
+
+@lru_cache(maxsize=8)
+def curve_bands(battery: Battery, sign: int) -> tuple[Floats, Floats]:
+    """Return the charge (1) or discharge (-1) curve as the edges of bands, and their rates.
+
+    The edges are stored energy times the sign, so they rise in the order in which they are met.
+    """
+    curve = battery.charge_curve if sign > 0 else battery.discharge_curve
+    most_kw = battery.max_charge_kw if sign > 0 else battery.max_discharge_kw
+    points = sorted((sign * battery.stored_kwh(point.soc), point.kw) for point in curve)
+    beyond_kwh = 2 * battery.capacity_kwh + 1
+    edges_kwh = np.array([-beyond_kwh, *(kwh for kwh, _ in points), beyond_kwh])
+    power_kw = sign * np.minimum.accumulate([most_kw, *(kw for _, kw in points)])
+    return edges_kwh, sign * stored_rate_kw(battery, power_kw) * runs_at(battery, power_kw)
+
+
+@lru_cache(maxsize=8)
+def _hours_to_edges(battery: Battery, sign: int) -> tuple[Floats, Floats]:
+    edges_kwh, rate_kw = curve_bands(battery, sign)
+    return edges_kwh, np.append(0.0, np.cumsum(np.diff(edges_kwh) / np.maximum(rate_kw, 1e-9)))
+
+
+def reach_kwh(battery: Battery, stored_kwh: Any, hours: Any) -> tuple[Floats, Floats]:
+    """Return the least and the most that can be stored after some time, within range and curves.
+
+    Out of range, only the way back is open.
+    """
+
+    def flat_out(sign: int) -> Any:
+        edges_kwh, at_h = _hours_to_edges(battery, sign)
+        arrival_h = np.interp(sign * stored_kwh, edges_kwh, at_h) + hours
+        return sign * np.interp(arrival_h, at_h, edges_kwh)
+
+    least, most = battery.floor_kwh, battery.ceiling_kwh
+    if battery.discharge_curve:
+        least = np.maximum(least, flat_out(-1))
+    if battery.charge_curve:
+        most = np.minimum(most, flat_out(1))
+    return np.minimum(least, stored_kwh), np.maximum(most, stored_kwh)
 
 
 def power_bounds(site: Site, now: Conditions) -> tuple[Floats, Floats]:
@@ -83,18 +145,18 @@ def power_bounds(site: Site, now: Conditions) -> tuple[Floats, Floats]:
         now.excluded_kw > STANDBY_KW, np.minimum(discharge, rest_of_home), discharge
     )
 
-    def usable(limit_kw: Floats) -> Floats:
-        return np.where(limit_kw >= battery.min_power_kw, limit_kw, 0.0)
-
-    return -usable(discharge), usable(charge)
+    least_discharge_kw, least_charge_kw = least_powers_kw(battery)
+    return (
+        -np.where(discharge >= least_discharge_kw, discharge, 0.0),
+        np.where(charge >= least_charge_kw, charge, 0.0),
+    )
 
 
 def soc_bounds(battery: Battery, stored_kwh: float, hours: float) -> tuple[float, float]:
-    """Return the powers that reach floor and ceiling. Out of range, only the way back is open."""
-    return (
-        min(battery.floor_kwh - stored_kwh, 0.0) * battery.discharge_efficiency / hours,
-        max(battery.ceiling_kwh - stored_kwh, 0.0) / battery.charge_efficiency / hours,
-    )
+    """Return the mean powers that take the charge as far as `reach_kwh` allows."""
+    change_kwh = np.subtract(reach_kwh(battery, stored_kwh, hours), stored_kwh)
+    low, high = power_for_rate(battery, change_kwh / hours).tolist()
+    return low, high
 
 
 def limit_power(
@@ -104,7 +166,7 @@ def limit_power(
     low, high = power_bounds(site, now)
     empty_kw, full_kw = soc_bounds(site.battery, stored_kwh, hours)
     power_kw = min(max(wanted_kw, low.item(), empty_kw), high.item(), full_kw)
-    return power_kw if abs(power_kw) >= site.battery.min_power_kw - 1e-9 else 0.0
+    return power_kw if runs_at(site.battery, power_kw) else 0.0
 
 
 def forced_power_kw(force: Force) -> float:

@@ -66,6 +66,17 @@ class Problem:
         change_kwh = stored_rate_kw(self.site.battery, battery_kw) * self.hours
         return np.asarray(self.stored_kwh + change_kwh.cumsum())
 
+    def with_standby(self) -> Problem:
+        """Return the problem with the battery's standby counted as load."""
+        battery, now = self.site.battery, self.conditions
+        if not battery.standby_kw:
+            return self
+        return replace(
+            self,
+            site=replace(self.site, battery=replace(battery, standby_kw=0.0)),
+            conditions=replace(now, load_kw=now.load_kw + battery.standby_kw),
+        )
+
     def part(self, first: int, stop: int, stored_kwh: float) -> Problem:
         """Return some of the steps as a problem that starts from this stored energy."""
         edges_s, conditions = self.edges_s[first : stop + 1], self.conditions[first:stop]
@@ -95,6 +106,7 @@ class Terms:
     reactive bill becomes shadow prices per inductive and capacitive kvarh, and a credit per
     imported kWh for the allowance that it earns. `limit_price` is per kWh beyond a grid limit.
     `calm_price`, per kWh through the battery, is just enough to keep it idle on a tie.
+    `early_price`, per kWh charged from the grid, is as slight, and rises while prices are equal.
     """
 
     limit_price: Floats
@@ -104,6 +116,11 @@ class Terms:
     import_credit: Floats
     peak_price: Floats
     calm_price: Floats
+    early_price: Floats = field(default_factory=lambda: np.zeros(0))
+
+    def __post_init__(self) -> None:
+        if not self.early_price.size:
+            object.__setattr__(self, "early_price", np.zeros_like(self.calm_price))
 
     def __getitem__(self, index: Any) -> Terms:
         return Terms(*(values[index] for values in vars(self).values()))

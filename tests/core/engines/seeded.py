@@ -46,6 +46,7 @@ GROUPS = {
     "features": (ALL_STRATEGIES, (), 0.25),
     "peak": (OPTIMISING, ("peak",), 0.15),
     "windows": (PENALISING, ("windows",), 0.15),
+    "abilities": (OPTIMISING, ("curves", "running_loss"), 0.1),
     "everything": (PENALISING, ("peak", "windows"), 0.6),
 }
 
@@ -161,6 +162,14 @@ def _random_battery(rng, traits):
         battery["min_power_kw"] = power_kw * rng.uniform(0.03, 0.3)
     if "reserve" in traits:
         battery["reserve_soc"] = rng.uniform(30, 70)
+    if "curves" in traits:
+        shares = [rng.uniform(0.3, 0.8), rng.choice([0.0, 0.1, 0.25])]
+        for key, socs in (("charge_curve", (60, 78)), ("discharge_curve", (40, 27))):
+            points = zip(socs, shares, strict=True)
+            battery[key] = [{"soc": soc, "kw": share * power_kw} for soc, share in points]
+    if "running_loss" in traits:
+        battery["running_loss_kw"] = power_kw * rng.choice([0.0, 0.005, 0.02])
+        battery["standby_kw"] = 0.01
     return battery
 
 

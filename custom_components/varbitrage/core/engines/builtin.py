@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from ..problem import CostToGo, Plan, Problem, Terms
 from ..series import Floats
 from ..site import Strategy
+from . import lattice
 from .deadline import Deadline
 from .objective import storage_cost
 from .passes import CostsToGo, backward, forward
@@ -37,7 +38,8 @@ def sweep(problem: Problem, terms: Terms, deadline: Deadline) -> Solution:
     curves = ahead = steps.curves()
     if problem.site.power_factor.strategy is Strategy.RECEDING:
         ahead = sample_steps(without_limit(problem), terms, deadline).curves()
-    rests = backward(problem, ahead, deadline)
+    values = lattice.backward if lattice.needs_lattice(problem.site.battery) else backward
+    rests = values(problem, ahead, deadline)
     drawn_kwh = level(problem, steps, forward(problem, curves, rests, deadline))
     return Solution(powers_kw(problem, drawn_kwh), terms, CostsToGo(rests))
 

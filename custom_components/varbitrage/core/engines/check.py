@@ -9,6 +9,7 @@ from ..physics import (
     active_flows,
     battery_headroom_kvar,
     power_bounds,
+    reach_kwh,
     solar_headroom_kvar,
     stored_rate_kw,
 )
@@ -55,12 +56,14 @@ def _battery_excesses(problem: Problem, battery_kw: Floats, after_kwh: Floats) -
     low, high = power_bounds(problem.site, problem.conditions)
     before_kwh = np.append(problem.stored_kwh, after_kwh[:-1])
     change_kwh = stored_rate_kw(battery, battery_kw) * problem.hours
+    least_kwh, most_kwh = reach_kwh(battery, before_kwh, problem.hours)
     return {
         "exceeds the battery's power": np.maximum(low - battery_kw, battery_kw - high),
         "runs below the minimum power": np.minimum(size_kw, battery.min_power_kw - size_kw),
         "does not conserve stored energy": np.abs(after_kwh - before_kwh - change_kwh),
         "discharges below the floor": np.minimum(before_kwh, battery.floor_kwh) - after_kwh,
         "charges above the ceiling": after_kwh - np.maximum(before_kwh, battery.ceiling_kwh),
+        "outruns the battery's curves": np.maximum(least_kwh - after_kwh, after_kwh - most_kwh),
     }
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..physics import Conditions, power_for_rate, soc_bounds, stored_rate_kw
+from ..physics import Conditions, power_for_rate, runs_at, soc_bounds, stored_rate_kw
 from ..problem import CostToGo, Terms
 from ..site import Site
 from .stepcost import StepCost
@@ -48,7 +48,7 @@ def best_power(
     if step.curved:
         options.append(low + (high - low) * _SAMPLES)
     powers = np.minimum(np.maximum(np.concatenate(options), low), high)
-    powers[np.abs(powers) < max(battery.min_power_kw - 1e-9, 1e-9)] = 0.0
+    powers[~runs_at(battery, powers) | (np.abs(powers) < 1e-9)] = 0.0
 
     after_kwh = start_kwh + stored_rate_kw(battery, powers) * hours
     costs = hours * step.rate(powers).ravel() + cost_to_go(after_kwh)

@@ -8,7 +8,7 @@ import warnings
 import cvxpy as cp
 import numpy as np
 
-from ..physics import limit_power, stored_rate_kw
+from ..physics import least_powers_kw, limit_power, stored_rate_kw
 from ..power_factor import excess_kvar
 from ..problem import InfeasibleError, PlanError, Problem, Terms
 from ..series import Bools, Floats
@@ -57,7 +57,7 @@ def _recede(problem: Problem, deadline: Deadline) -> Floats:
 
 def _optimum(problem: Problem, held: Bools, deadline: Deadline) -> Floats:
     """Return the optimal powers, with a binary for the direction only where one proves needed."""
-    now, least_kw = problem.conditions, problem.site.battery.min_power_kw
+    now, least_kw = problem.conditions, max(least_powers_kw(problem.site.battery))
     for one_way in ((np.minimum(now.buy, now.sell) < 0) | (least_kw > 0), np.ones_like(held)):
         charge_kw, discharge_kw = _approximate(problem, Programme(problem, held, one_way), deadline)
         if np.minimum(charge_kw, discharge_kw).max() < _NOISE_KW:

@@ -8,9 +8,10 @@ from typing import overload
 
 import numpy as np
 
-from ..physics import stored_rate_kw
+from ..physics import least_powers_kw, reach_kwh, stored_rate_kw
 from ..problem import CostToGo, Problem
-from ..series import Floats
+from ..series import Bools, Floats
+from ..site import Battery
 from .curves import SLOPE_DECIMALS, Curve, charge_shortfall, convolve, cut, join, simplify
 from .deadline import Deadline
 from .terms import forced_start_kw, goal_price, targets_kwh, typical_price
@@ -74,6 +75,18 @@ def backward(problem: Problem, steps: list[Curve], deadline: Deadline) -> list[C
     return curves[::-1]
 
 
+def idle_gap_kw(battery: Battery) -> Floats:
+    """Return the rates of draw between which the battery can only rest."""
+    discharge_kw, charge_kw = least_powers_kw(battery)
+    return -stored_rate_kw(battery, np.array([charge_kw, -discharge_kw]))
+
+
+def in_gap(drawn_kwh: Floats, gap_kwh: Floats) -> Bools:
+    """Return which draws are too small for the battery to run at."""
+    charge_kwh, discharge_kwh = gap_kwh.tolist()
+    return (drawn_kwh > charge_kwh + _ROUNDING_KWH) & (drawn_kwh < discharge_kwh - _ROUNDING_KWH)
+
+
 def forward(problem: Problem, steps: list[Curve], rests: list[Curve], deadline: Deadline) -> Floats:
     """Return the energy that each step draws from the cells.
 
@@ -85,24 +98,24 @@ def forward(problem: Problem, steps: list[Curve], rests: list[Curve], deadline: 
     forced_kw = np.array(forced_start_kw(problem))
     drawn: list[float] = (-stored_rate_kw(battery, forced_kw) * hours[: len(forced_kw)]).tolist()
     preferred = (-stored_rate_kw(battery, now.pv_kw - now.load_kw) * hours).tolist()
-    least_rates = -stored_rate_kw(battery, np.array([1, -1]) * battery.min_power_kw)
+    tapers = bool(battery.charge_curve or battery.discharge_curve)
+    gap_kw = idle_gap_kw(battery)
+    has_gap = bool(gap_kw.any())
     stored_kwh, tie = problem.stored_kwh - sum(drawn), 1e-10 * typical_price(problem)
     for index in range(len(drawn), len(steps)):
         step, rest = steps[index], rests[index]
         low = stored_kwh - ceiling if stored_kwh < ceiling else 0.0
         high = stored_kwh - floor if stored_kwh > floor else 0.0
-        if step.convex and rest.convex:
+        if tapers:
+            least_kwh, most_kwh = reach_kwh(battery, stored_kwh, hours[index])
+            low, high = stored_kwh - float(most_kwh), stored_kwh - float(least_kwh)
+        if step.convex and rest.convex and not has_gap:
             amount = _convex_draw(step, rest, stored_kwh, preferred[index])
             amount = low if amount < low else high if amount > high else amount
         else:
             deadline.check()
-            options, costs = _options(step, rest, stored_kwh, preferred[index], low, high)
-            if battery.min_power_kw:
-                charge_kwh, discharge_kwh = least_rates * hours[index]
-                too_little = (options > charge_kwh + _ROUNDING_KWH) & (
-                    options < discharge_kwh - _ROUNDING_KWH
-                )
-                costs[too_little & (np.abs(options) > _ROUNDING_KWH)] = np.inf
+            gap_kwh = gap_kw * hours[index] if has_gap else None
+            options, costs = _options(step, rest, stored_kwh, preferred[index], low, high, gap_kwh)
             tied = options[costs <= costs.min() + tie]
             amount = float(tied[np.abs(tied - preferred[index]).argmin()])
         drawn.append(amount)
@@ -126,10 +139,18 @@ def _convex_draw(step: Curve, rest: Curve, stored_kwh: float, preferred_kwh: flo
 
 
 def _options(
-    step: Curve, rest: Curve, stored_kwh: float, preferred_kwh: float, low: float, high: float
+    step: Curve,
+    rest: Curve,
+    stored_kwh: float,
+    preferred_kwh: float,
+    low: float,
+    high: float,
+    gap_kwh: Floats | None,
 ) -> tuple[Floats, Floats]:
     """Return every draw at which the total cost has a corner, and that cost."""
     (drawn, cost), (levels, to_go) = step.points(), rest.points()
     options = np.concatenate([drawn, stored_kwh - levels, [preferred_kwh, 0.0]])
     options = np.minimum(np.maximum(options, max(low, drawn[0])), min(high, drawn[-1]))
+    if gap_kwh is not None:
+        options[in_gap(options, gap_kwh)] = 0.0
     return options, np.interp(options, drawn, cost) + np.interp(stored_kwh - options, levels, to_go)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..physics import active_flows
+from ..physics import active_flows, least_powers_kw
 from ..problem import Problem, Terms
 from ..series import DAY_S
 from .builtin import Solution, sweep, swept_cost
@@ -66,7 +66,7 @@ def _search_month(problem: Problem, start: Solution, month: slice, deadline: Dea
 
     # Usually the peak already paid for is high enough. A minimum power hides that from a probe.
     at_paid = cost_at(paid_kw)
-    if not problem.site.battery.min_power_kw and peaks_kw[paid_kw] < paid_kw + _PROBE_KW:
+    if not any(least_powers_kw(problem.site.battery)) and peaks_kw[paid_kw] < paid_kw + _PROBE_KW:
         slack = peaks_kw[paid_kw] < paid_kw - _PROBE_KW
         if slack or cost_at(paid_kw + _PROBE_KW) >= at_paid:
             return best

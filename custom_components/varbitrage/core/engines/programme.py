@@ -12,13 +12,20 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from ..physics import curtailment_floor_kw, power_bounds, solar_headroom_kvar
+from ..physics import (
+    curtailment_floor_kw,
+    curve_bands,
+    least_powers_kw,
+    power_bounds,
+    solar_headroom_kvar,
+)
 from ..problem import Problem
 from ..series import Bools, Floats
 from ..site import BillingMethod
 from ..tariff import reactive_loss_price
 from .terms import (
     base_terms,
+    charges_early,
     forced_start_kw,
     goal_price,
     is_penalised,
@@ -79,10 +86,11 @@ class Programme:
                     (Q_T - self._site.power_factor.ratio * (2 * y - P_T))[held] <= 0
                 )
         # Of equal optima, the one that moves least, and that puts off trade with the grid.
-        sooner = np.linspace(0.5, 0.0, self._N)
+        sooner = np.linspace(0.5, 0.0, self._N) * (not charges_early(self._site))
         self.calm = (self._terms.calm_price * self._h) @ (
             self.P_ch + self.P_dis + times(sooner, 2 * y - P_T)
         )
+        self.calm += (self._terms.early_price * self._h) @ self.P_ch
 
     def signs(self) -> list[Floats]:
         """Return the binaries' values in the last solution.
@@ -112,24 +120,29 @@ class Programme:
         problem, battery = self._problem, self._site.battery
         P_ch, P_dis, P_B_min, P_B_max = self.P_ch, self.P_dis, self._P_B_min, self._P_B_max
         b_0, b_min, b_max = problem.stored_kwh, battery.floor_kwh, battery.ceiling_kwh
+        P_dis_least, P_ch_least = least_powers_kw(battery)
+        charging = self._binary(one_way)
+        discharging = self._binary() if P_ch_least else 1 - charging
         drawn = P_dis / battery.discharge_efficiency
-        x = times(self._h, battery.charge_efficiency * P_ch - drawn)
+        lost = battery.running_loss_kw * (charging + discharging)
+        x = times(self._h, battery.charge_efficiency * P_ch - drawn - lost)
         b = b_0 + cp.cumsum(x)
         self._pay(battery.wear_cost * drawn)
         self.cost -= problem.end_value * cp.sum(x)
 
-        charging = self._binary(one_way)
-        discharging = self._binary() if battery.min_power_kw else 1 - charging
         self.constraints += [
             P_ch <= times(P_B_max, charging),
             P_dis <= times(-P_B_min, discharging),
         ]
-        if P_least := battery.min_power_kw:
+        if P_ch_least:
             self.constraints += [
                 charging + discharging <= 1,
-                P_ch >= P_least * charging,
-                P_dis >= P_least * discharging,
+                P_ch >= P_ch_least * charging,
+                P_dis >= P_dis_least * discharging,
             ]
+        for sign, curve in ((1, battery.charge_curve), (-1, battery.discharge_curve)):
+            if curve:
+                self._curve(sign, b)
         # Out of range, the battery moves only towards it.
         inside = 1 if b_min <= b_0 <= b_max else self._binary()
         self.constraints += [
@@ -147,6 +160,28 @@ class Programme:
                 P_ch[: len(forced)] == np.maximum(forced, 0),
                 P_dis[: len(forced)] == -np.minimum(forced, 0),
             ]
+
+    def _curve(self, sign: int, b: Expression) -> None:
+        """Keep the time that each step spends in a curve's bands within the step's length."""
+        battery, b_0 = self._site.battery, self._problem.stored_kwh
+        ends = sign * np.array([min(battery.floor_kwh, b_0), max(battery.ceiling_kwh, b_0)])
+        edges, rates = curve_bands(battery, sign)
+        edges = np.clip(edges, ends.min(), ends.max())
+        bands = [band for band in zip(edges, np.diff(edges), rates, strict=False) if band[1] > 0]
+        level, spent, reached = edges[0], cp.Constant(np.zeros(self._N)), 1
+        for number, (start, width, rate) in enumerate(bands, 1):
+            part = self._positive(width)
+            self.constraints.append(part <= width * reached)
+            if number < len(bands):
+                reached = self._binary()
+                self.constraints.append(part >= width * reached)
+            gained = cp.diff(cp.hstack([np.clip([sign * b_0 - start], 0, width), part]))
+            if rate:
+                spent += gained / rate
+            else:
+                self.constraints.append(gained <= 0)
+            level += part
+        self.constraints += [level == sign * b, spent <= self._h]
 
     def _active_power(self) -> tuple[Expression, Floats, Floats, Expression]:
         """Return P_T (Eq. 6), its bounds, and the active power through the converter."""

@@ -23,7 +23,14 @@ from ..tariff import reactive_loss_price
 from .check import check_plan
 from .stepcost import StepCost
 from .steps import Steps
-from .terms import forced_start_kw, holds_limit, is_penalised, targets_kwh, usage_price
+from .terms import (
+    charges_early,
+    forced_start_kw,
+    holds_limit,
+    is_penalised,
+    targets_kwh,
+    usage_price,
+)
 from .windows import Windows, is_windowed
 
 _ROUNDING_KW = 1e-9
@@ -43,7 +50,8 @@ def level(problem: Problem, steps: Steps, drawn_kwh: Floats) -> Floats:
     closes_run = targets > np.minimum(after_kwh + drawn_kwh, battery.floor_kwh)
     closes_run[: len(forced_start_kw(problem))] = True
     drawn_kwh = drawn_kwh.copy()
-    for sign in (-1, 1):
+    # An even power could outrun a curve late in the run.
+    for sign in (-1,) * (not charges_early(problem.site)) + (1,) * (not battery.discharge_curve):
         beyond_kwh = sign * (np.maximum(sign * own_use_kwh, 0.0) + _ROUNDING_KWH)
         into_kwh = drawn_kwh[steps.step] - steps.start_kwh
         trade_kwh = beyond_kwh[steps.step] - steps.start_kwh

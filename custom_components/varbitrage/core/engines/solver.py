@@ -15,7 +15,7 @@ from .objective import remainder
 from .peaks import search_caps
 from .schedule import checked_plan, operation
 from .shadow import search_prices
-from .terms import base_terms
+from .terms import base_terms, charges_early
 from .windows import is_windowed
 
 
@@ -25,6 +25,7 @@ def solve(problem: Problem) -> Plan:
     Raises InfeasibleError, SolveTimeoutError, or PlanError for anything else.
     """
     _check_problem(problem)
+    problem = problem.with_standby()
     if problem.site.planner.engine is Engine.CVXPY:
         _import_cvxpy()
     deadline = Deadline(problem.site.planner.time_limit_s)
@@ -45,11 +46,14 @@ def solve(problem: Problem) -> Plan:
 
 
 def search_terms(problem: Problem) -> Terms:
-    """Return terms for planning by other means. It ignores the minimum power, which is slow."""
+    """Return terms for planning by other means. They ignore what slows a sweep down."""
     site = problem.site
     if not (site.grid.peak_charge or is_windowed(site)):
         return base_terms(problem)
-    site = replace(site, battery=replace(site.battery, min_power_kw=0.0))
+    plain = replace(
+        site.battery, min_power_kw=0.0, running_loss_kw=0.0, charge_curve=(), discharge_curve=()
+    )
+    site = replace(site, battery=replace(plain, charge_early=charges_early(site)))
     return _search(replace(problem, site=site), Deadline(site.planner.time_limit_s)).terms
 
 

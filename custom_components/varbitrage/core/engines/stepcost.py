@@ -11,14 +11,16 @@ from ..physics import (
     active_flows,
     battery_headroom_kvar,
     curtailment_floor_kw,
+    least_powers_kw,
     power_bounds,
+    runs_at,
     solar_headroom_kvar,
 )
 from ..problem import Terms, beyond_limits_kw
 from ..series import Floats
 from ..site import BillingMethod, Site
 from ..tariff import energy_rate, kvah_rate, reactive_loss_price, wear_rate
-from .terms import holds_limit, is_penalised, usage_price
+from .terms import charges_early, holds_limit, is_penalised, usage_price
 
 # What breaking a hard limit costs, against a soft grid limit.
 HARD_RANK = 100.0
@@ -68,6 +70,8 @@ class StepCost:
         powers = [low, high, np.zeros(1)]
         if battery.min_power_kw:
             powers.append(battery.min_power_kw * np.array([-1, -0.5, 0.5, 1]))
+        if battery.running_loss_kw:
+            powers.append(_BOTH * least_powers_kw(battery))
         if site.solar.hybrid:
             powers += [offered_kw - battery.rating_kva, np.array([battery.rating_kva])]
         # Power follows the grid's one for one with no PV curtailed, and again with all of it.
@@ -89,7 +93,11 @@ class StepCost:
         for kw in powers:
             found[..., column : column + kw.shape[-1]] = kw
             column += kw.shape[-1]
-        return np.sort(np.minimum(np.maximum(found, low), high))
+        found = np.minimum(np.maximum(found, low), high)
+        if battery.running_loss_kw:
+            # A trickle would lower the charge, and so break the kinks' order in stored energy.
+            found[(found > -1e-9) & ~runs_at(battery, found)] = 0.0
+        return np.sort(found)
 
     def _grid_kinks(self) -> list[Floats]:
         """Return the grid powers at which a price changes, or the battery's Q starts or ends."""
@@ -132,6 +140,8 @@ class StepCost:
         if site.grid.max_import_kw is not None or site.grid.max_export_kw is not None:
             over_kw = beyond_limits_kw(site.grid, grid_kw)
             rate = rate + terms.limit_price * _beyond_rounding(over_kw)
+        if charges_early(site):
+            rate = rate + terms.early_price * np.maximum(np.minimum(battery_kw, grid_kw), 0.0)
         if site.grid.peak_charge:
             rate = rate + terms.peak_price * np.maximum(grid_kw - terms.peak_cap_kw, 0.0)
         if site.reactive_billing.windowed:

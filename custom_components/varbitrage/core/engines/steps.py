@@ -72,7 +72,9 @@ def _sample(problem: Problem, terms: Terms, price: float) -> tuple[Ints, Floats,
     step, battery_kw = distinct.nonzero()[0], kinks[distinct]
     rate = rate_at(step, battery_kw)
 
-    unsure = (step[1:] == step[:-1]).nonzero()[0]
+    # Between rest and the least power, the running loss leaves nothing to sample.
+    moves = (battery_kw != 0) | (not site.battery.running_loss_kw)
+    unsure = ((step[1:] == step[:-1]) & moves[1:] & moves[:-1]).nonzero()[0]
     while cost.curved and len(unsure):
         span_kw, rise = battery_kw[unsure + 1] - battery_kw[unsure], rate[unsure + 1] - rate[unsure]
         sag = rate[unsure] + rise / 2 - rate_at(step[unsure], battery_kw[unsure] + span_kw / 2)

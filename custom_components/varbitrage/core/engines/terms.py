@@ -84,7 +84,7 @@ def base_terms(problem: Problem) -> Terms:
 
     They are final unless the site has a peak charge or a windowed reactive bill.
     """
-    ones = np.ones(len(problem.edges_s) - 1)
+    ones, calm_price = np.ones(len(problem.edges_s) - 1), _CALM_SHARE * typical_price(problem)
     return Terms(
         limit_price=ones * limit_price(problem),
         peak_cap_kw=paid_peak_kw(problem) if problem.site.grid.peak_charge else ones * np.inf,
@@ -92,8 +92,22 @@ def base_terms(problem: Problem) -> Terms:
         capacitive_price=ones * 0,
         import_credit=ones * 0,
         peak_price=_peak_price(problem),
-        calm_price=ones * (_CALM_SHARE * typical_price(problem)),
+        calm_price=ones * calm_price,
+        early_price=_lateness(problem) * calm_price if charges_early(problem.site) else ones * 0,
     )
+
+
+def charges_early(site: Site) -> bool:
+    """Return whether ties go to early charging, which leaves slack for a taper."""
+    return site.battery.charge_early or bool(site.battery.charge_curve)
+
+
+def _lateness(problem: Problem) -> Floats:
+    """Rank the steps: in a run of equal buy prices the earlier first, and of runs the later."""
+    count = len(problem.hours)
+    begins = np.diff(problem.conditions.buy.round(9), prepend=np.inf) != 0
+    bounds, run = np.append(begins.nonzero()[0], count), begins.cumsum() - 1
+    return np.asarray((np.arange(count) - bounds[run] + count - bounds[run + 1]) / min(count, 1000))
 
 
 def paid_peak_kw(problem: Problem) -> Floats:
