@@ -11,7 +11,6 @@ from homeassistant.core import HomeAssistant
 
 from custom_components.varbitrage.core.site import Battery, Site
 from custom_components.varbitrage.sources.meters import Meters
-from custom_components.varbitrage.sources.signs import SignCheck
 
 SITE = Site(battery=Battery(capacity_kwh=10, max_charge_kw=5, max_discharge_kw=5))
 READS = 20_000
@@ -32,13 +31,11 @@ def _time_reads(hass: HomeAssistant, units: dict[str, list[str]], kind: str) -> 
         for entity_id, unit in zip(data[key], group, strict=True):
             hass.states.async_set(entity_id, "300", {"unit_of_measurement": unit})
     meters = Meters(hass, data)
-    signs = SignCheck(meters)
     start_s = time.process_time()
-    for second in range(READS):
+    for _ in range(READS):
         result = meters.read(SITE)
         if result.reading is None or result.faults:
             raise SystemExit(f"the read failed: {result.faults}")
-        signs.add(second, result.reading, SITE)
     each_ms = (time.process_time() - start_s) / READS * 1000
     print(f"{len(meters.entity_ids):2} sensors: {each_ms:.3f} ms of CPU per read")
 

@@ -23,6 +23,7 @@ from homeassistant.util import dt as dt_util
 from .const import DOMAIN, LOGGER
 from .core.controller import Controller
 from .core.history import KEPT_QUARTERS, History
+from .core.loop import Loop
 from .core.planner import Outcome
 from .core.readings import Reading
 from .core.series import DAY_S, HOUR_S, QUARTER_S, Clock, quarter_start
@@ -32,6 +33,7 @@ from .core.site import Site
 from .flow.extra_packages import async_ensure_extras
 from .loop.backfill import async_fill_history, raise_peak
 from .loop.faults import Fault, Faults, Kind
+from .loop.notices import Notices
 from .loop.plan_cycle import PlanCycle
 from .loop.publisher import Publisher
 from .loop.sensing import Sensing
@@ -63,7 +65,6 @@ class VarbitrageCoordinator(DataUpdateCoordinator[Snapshot]):
         history: History,
     ) -> None:
         super().__init__(hass, LOGGER, config_entry=entry, name=DOMAIN, always_update=False)
-        self.enabled = saved.enabled is not False
         self.state_was_saved = saved.enabled is not None
         self.meters = Meters(hass, entry.data["meters"])
         self.settings = UserSettings(read_site(entry.options), saved.goals, saved.forces)
@@ -74,17 +75,32 @@ class VarbitrageCoordinator(DataUpdateCoordinator[Snapshot]):
         if site.grid.peak_kw != saved.peak_setting_kw:
             self.controller.totals = replace(saved.totals, peak_kw=0.0)
             raise_peak(self.controller, site.grid.peak_kw)
+        meters = self.meters
+        self.control = Loop(
+            self.controller, meters.has_pv, meters.wiring.reactive_signed, saved.learnt
+        )
+        self.control.enabled = saved.enabled is not False
         feed = PriceFeed(hass, entry.data["prices"], saved.prices)
         self.planning = PlanCycle(hass, entry, self.controller, feed, self._live, self._planned)
         self.faults = Faults(hass, entry)
-        self._sensing = Sensing(hass, self.meters, self.controller)
-        self._publisher = Publisher(self.controller, self._sensing, self.planning)
+        self._sensing = Sensing(hass, self.meters, self.control)
+        self._publisher = Publisher(self.control, self.planning)
+        self._notices = Notices(hass, entry, self.controller)
         self._storage = storage
         self._extra_faults: list[Fault] = []
         self._unwatch_prices: CALLBACK_TYPE = lambda: None
         self._quarter_s = quarter_start(time.time())
         self._prepared = self._stopped = self._queued = False
         self.data = self._publisher.idle(Status.STARTING)
+
+    @property
+    def enabled(self) -> bool:
+        """Whether the switch is on."""
+        return self.control.enabled
+
+    @enabled.setter
+    def enabled(self, enabled: bool) -> None:
+        self.control.enabled = enabled
 
     @property
     def outcome(self) -> Outcome | None:
@@ -94,14 +110,14 @@ class VarbitrageCoordinator(DataUpdateCoordinator[Snapshot]):
     @property
     def reading(self) -> Reading | None:
         """What the meters say now."""
-        return self._sensing.observer.reading
+        return self._sensing.reading
 
     @callback
     def start(self) -> None:
         """Begin to listen, and prepare for the first plan."""
         hass, entry = self.hass, self.config_entry
         for unsubscribe in (
-            async_track_state_change_event(hass, self.meters.entity_ids, self._queue_update),
+            async_track_state_change_event(hass, self.meters.watched_ids, self._queue_update),
             async_track_time_interval(hass, self.update, TICK, cancel_on_shutdown=True),
             async_track_utc_time_change(hass, self.update, minute="/15", second=0),
             hass.async_add_shutdown_job(HassJob(self.async_stop)),
@@ -131,8 +147,8 @@ class VarbitrageCoordinator(DataUpdateCoordinator[Snapshot]):
         except Exception as error:  # noqa: BLE001  A bug must not freeze a live setpoint.
             if Kind.CONTROL not in self.data.faults:
                 LOGGER.exception("%s: control failed unexpectedly", self.config_entry.title)
-            self.faults.update(now_s, [Fault(Kind.CONTROL, found=repr(error))])
-            self._sensing.command(now_s, self.controller.release())
+            self.faults.update(now_s, [Fault(Kind.CONTROL, found=repr(error))], self.enabled)
+            self.control.release(now_s)
             stopped = self._publisher.idle(Status.FAULT if self.enabled else Status.OFF)
             self.async_set_updated_data(replace(stopped, faults=(Kind.CONTROL.value,)))
             # A new plan may be the cure.
@@ -140,15 +156,16 @@ class VarbitrageCoordinator(DataUpdateCoordinator[Snapshot]):
 
     def _update(self, now_s: float) -> None:
         planning = self.planning
-        if not self._sensing.advance(now_s, planning.prices, planning.pv_forecast):
+        if not self.control.advance(now_s, planning.prices, planning.pv_forecast):
             planning.want()
         if quarter_start(now_s) != self._quarter_s:
             self._begin_quarter(now_s)
         self._sensing.read(now_s)
+        self.control.decide(now_s)
         faults = [*self._sensing.faults, *planning.faults, *self._extra_faults]
         booting = self.hass.state is not CoreState.running
-        snapshot = self._publisher.snapshot(now_s, self.enabled, booting, faults)
-        self.faults.update(now_s, faults)
+        snapshot = self._publisher.snapshot(now_s, booting, faults)
+        self.faults.update(now_s, faults, snapshot.status is Status.FAULT)
         if snapshot != self.data:
             self.async_set_updated_data(snapshot)
         if self._prepared:
@@ -163,6 +180,8 @@ class VarbitrageCoordinator(DataUpdateCoordinator[Snapshot]):
     def set_enabled(self, enabled: bool) -> None:
         """Take or give up control. Switched off, the controller still plans and records."""
         self.update()
+        if enabled and not self.enabled:
+            self.control.condemn(None)
         self.enabled = enabled
         self._storage.save_state(self._saved_state())
         self.update()
@@ -192,13 +211,13 @@ class VarbitrageCoordinator(DataUpdateCoordinator[Snapshot]):
         """Suspend dispatch, and yield a function that publishes a battery P and Q."""
 
         def publish(battery_kw: float, battery_kvar: float) -> None:
-            self._publisher.manual = (battery_kw, battery_kvar)
+            self.control.manual = (battery_kw, battery_kvar)
             self.update()
 
         try:
             yield publish
         finally:
-            self._publisher.manual = None
+            self.control.manual = None
             self.update()
 
     async def _async_prepare(self) -> None:
@@ -234,12 +253,13 @@ class VarbitrageCoordinator(DataUpdateCoordinator[Snapshot]):
         self.settings = self.settings.pending(now_s)
         self.controller.site = self.settings.site(self.meters.has_reactive)
         self._storage.save_state(self._saved_state())
+        self._notices.update()
         if math.floor(last_s / HOUR_S) != math.floor(now_s / HOUR_S):
             self.controller.clock = _local_clock()
             self._storage.save_history(self.controller.history)
 
     def _live(self) -> Live | None:
-        return self._sensing.observer.live(self.controller.site, time.time())
+        return self.control.observer.live(self.controller.believed, time.time())
 
     @callback
     def _planned(self) -> None:
@@ -268,6 +288,7 @@ class VarbitrageCoordinator(DataUpdateCoordinator[Snapshot]):
             quarter=controller.quarter,
             peak_setting_kw=controller.site.grid.peak_kw,
             prices=self.planning.feed.as_stored(),
+            learnt=self.control.learnt,
         )
 
 

@@ -42,6 +42,9 @@ async def async_get_config_entry_diagnostics(
         "faults": [fault.kind for fault in coordinator.faults.current],
         "reading": coordinator.reading and asdict(coordinator.reading),
         "setpoint": asdict(coordinator.data.setpoint),
+        "written": (written := coordinator.control.written) and asdict(written),
+        "following": coordinator.data.following,
+        "learnt": asdict(controller.abilities),
         "totals": asdict(controller.totals),
         "ledger": asdict(controller.ledger),
         "recorded_quarter_hours": {

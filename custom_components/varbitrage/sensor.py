@@ -13,16 +13,23 @@ from homeassistant.components.sensor import (
     SensorEntityDescription,
     SensorStateClass,
 )
-from homeassistant.const import PERCENTAGE, EntityCategory, UnitOfPower, UnitOfReactivePower
+from homeassistant.const import (
+    PERCENTAGE,
+    EntityCategory,
+    UnitOfEnergy,
+    UnitOfPower,
+    UnitOfReactivePower,
+)
 from homeassistant.core import HomeAssistant
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 from homeassistant.helpers.typing import StateType
 import numpy as np
 
 from .coordinator import VarbitrageConfigEntry, VarbitrageCoordinator
+from .core.observer.following import Response
 from .core.power_factor import power_factor
 from .core.setpoint import Mode, Setpoint
-from .core.site import Site
+from .core.site import CurvePoint, Site
 from .entity import VarbitrageEntity
 from .loop.snapshot import Snapshot, Status
 
@@ -61,6 +68,14 @@ def _has_battery(site: Site) -> bool:
     return site.battery.capacity_kwh > 0
 
 
+def _learns(site: Site) -> bool:
+    return _has_battery(site) and site.battery.learning
+
+
+def _curve(points: tuple[CurvePoint, ...]) -> dict[str, Any]:
+    return {"curve": [{"soc": point.soc, "power_w": _whole(point.kw)} for point in points]}
+
+
 _MEASURED: dict[str, Any] = {"state_class": SensorStateClass.MEASUREMENT}
 _WATTS: dict[str, Any] = _MEASURED | {
     "device_class": SensorDeviceClass.POWER,
@@ -82,6 +97,7 @@ _MONEY: dict[str, Any] = {
 }
 _TOTAL: dict[str, Any] = _MONEY | {"state_class": SensorStateClass.TOTAL}
 _RARE: dict[str, Any] = {"entity_registry_enabled_default": False, "exists_fn": _has_battery}
+_LEARNT: dict[str, Any] = {"entity_category": EntityCategory.DIAGNOSTIC, "exists_fn": _learns}
 
 SENSORS = (
     Description(
@@ -199,6 +215,57 @@ SENSORS = (
         value_fn=lambda d, _: _rounded(d.gauges.today.forecast_error_kw, 0, 1000),
         entity_category=EntityCategory.DIAGNOSTIC,
         **_WATTS,
+    ),
+    Description(
+        key="learnt_charge_power",
+        value_fn=lambda d, _: _whole(d.battery.max_charge_kw),
+        attributes_fn=lambda d: _curve(d.battery.charge_curve),
+        **_WATTS,
+        **_LEARNT,
+    ),
+    Description(
+        key="learnt_discharge_power",
+        value_fn=lambda d, _: _whole(d.battery.max_discharge_kw),
+        attributes_fn=lambda d: _curve(d.battery.discharge_curve),
+        **_WATTS,
+        **_LEARNT,
+    ),
+    Description(
+        key="learnt_capacity",
+        value_fn=lambda d, _: _rounded(d.battery.capacity_kwh, 2),
+        device_class=SensorDeviceClass.ENERGY_STORAGE,
+        native_unit_of_measurement=UnitOfEnergy.KILO_WATT_HOUR,
+        suggested_display_precision=1,
+        **_MEASURED,
+        **_LEARNT,
+    ),
+    Description(
+        key="learnt_efficiency",
+        value_fn=lambda d, _: _rounded(
+            d.battery.charge_efficiency * d.battery.discharge_efficiency, 1, 100
+        ),
+        native_unit_of_measurement=PERCENTAGE,
+        **_MEASURED,
+        **_LEARNT,
+    ),
+    Description(
+        key="learnt_running_loss",
+        value_fn=lambda d, _: _whole(d.battery.running_loss_kw),
+        **_WATTS,
+        **_LEARNT,
+    ),
+    Description(
+        key="learnt_standby",
+        value_fn=lambda d, _: _whole(d.battery.standby_kw),
+        **_WATTS,
+        **_LEARNT,
+    ),
+    Description(
+        key="battery_response",
+        value_fn=lambda d, _: d.following.value,
+        device_class=SensorDeviceClass.ENUM,
+        options=[response.value for response in Response],
+        exists_fn=_has_battery,
     ),
     Description(
         key="status",

@@ -6,9 +6,10 @@ import pytest
 from pytest_homeassistant_custom_component.common import async_fire_time_changed
 
 from custom_components.varbitrage.sources.renames import async_follow_renames
-from tests.flow.conftest import setup_entry  # noqa: F401
+from tests.flow import conftest
 from tests.flow.steps import add_entry
 
+setup_entry = conftest.setup_entry
 DATA = {
     "meters": {"power": ["sensor.a", "sensor.ab"], "soc": "sensor.b"},
     "prices": {"buy": {"entity_id": "sensor.c", "fee": 0.1}},

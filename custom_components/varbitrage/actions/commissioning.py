@@ -18,6 +18,7 @@ import probatio
 
 from ..const import DOMAIN
 from ..coordinator import VarbitrageConfigEntry, VarbitrageCoordinator
+from ..core.observer.suspects import Doubt, Sensor, Way
 from ..core.physics import active_flows, battery_headroom_kvar, limit_power
 from ..core.readings import Reading
 from ..core.series import HOUR_S
@@ -208,12 +209,31 @@ def _report(
     }
 
 
+def _reversed(axis: _Axis, report: Mapping[str, Any]) -> Doubt | None:
+    """Return what has the wrong sign. Where both sensors saw the opposite, the inverter has."""
+    step, seen = report[f"step_{axis.unit}"], report[f"seen_{axis.unit}"]
+    against = [name for name, change in seen.items() if change / step < -_TOLERANCE]
+    if not against:
+        return None
+    if axis is _REACTIVE:
+        sensor = Sensor.REACTIVE if "grid" in against or len(seen) == 1 else Sensor.BATTERY_REACTIVE
+    else:
+        sensors = {"grid": Sensor.POWER, "battery": Sensor.BATTERY}
+        sensor = sensors[against[0]] if len(against) == 1 else Sensor.INVERTER
+    return Doubt(sensor, Way.REVERSED)
+
+
 async def async_commission(
     hass: HomeAssistant, entry: VarbitrageConfigEntry, data: Mapping[str, Any]
 ) -> dict[str, Any]:
     """Test P and then Q. Dispatch resumes however this ends."""
     coordinator = entry.runtime_data
-    if coordinator.data.setpoint.mode is Mode.OFF:
+    observer = coordinator.control.observer
+    # It is also the way to show that a sign which was found wrong has been put right.
+    retest = (
+        coordinator.enabled and coordinator.data.live and observer.audit.balance.evidence.verdict
+    )
+    if coordinator.data.setpoint.mode is Mode.OFF and not retest:
         raise ServiceValidationError(translation_domain=DOMAIN, translation_key="not_in_control")
     if coordinator.data.status is Status.MANUAL:
         raise ServiceValidationError(
@@ -223,12 +243,15 @@ async def async_commission(
     with coordinator.manual() as publish:
         publish(0.0, 0.0)
         trial = _Trial(coordinator, publish)
-        return {
-            "active_power": await trial.test(
-                _ACTIVE, lambda live: _active_step(trial.site, live, data["power_kw"])
-            ),
-            "reactive_power": await trial.test(
-                _REACTIVE,
-                lambda live: _reactive_step(trial.site, live, data["reactive_kvar"], signed),
-            ),
-        }
+        active = await trial.test(
+            _ACTIVE, lambda live: _active_step(trial.site, live, data["power_kw"])
+        )
+        if (wrong := _reversed(_ACTIVE, active)) or active["result"] == Result.FOLLOWED:
+            coordinator.control.condemn(wrong)
+        reactive = await trial.test(
+            _REACTIVE,
+            lambda live: _reactive_step(trial.site, live, data["reactive_kvar"], signed),
+        )
+        if signed and (wrong := _reversed(_REACTIVE, reactive)):
+            coordinator.control.condemn(wrong)
+        return {"active_power": active, "reactive_power": reactive}

@@ -25,6 +25,7 @@ async def async_past(hass: HomeAssistant, entry: VarbitrageConfigEntry, days: in
     start_s = end_s - days * DAY_S
     own = controller.history.between(start_s, end_s).table
     recorded = await async_recorded_history(hass, entry.data, controller.site, start_s, end_s)
+    recorded = recorded.unless_doubted_in(controller.history)
     return History(start_s, np.where(np.isnan(own), recorded.between(start_s, end_s).table, own))
 
 

@@ -35,6 +35,8 @@ def describe_now(coordinator: VarbitrageCoordinator, now_s: float) -> dict[str, 
     figures = {
         "time_s": now_s,
         "battery_kw": setpoint.battery_kw,
+        "measured_kw": data.battery_kw,
+        "grid_kw": data.grid_kw,
         "battery_kvar": setpoint.battery_kvar,
         "solar_kvar": setpoint.solar_kvar,
         "soc": live.soc if live else None,
@@ -51,6 +53,17 @@ def describe_now(coordinator: VarbitrageCoordinator, now_s: float) -> dict[str, 
     return {name: _plain(value) for name, value in figures.items()} | {
         "status": data.status,
         "enabled": coordinator.enabled,
+        "following": data.following,
+        "faults": [
+            {
+                "kind": words.fault.kind,
+                "subject": words.fault.subject,
+                "title": words.title,
+                "text": words.text,
+                "has_repair": words.has_repair,
+            }
+            for words in coordinator.faults.in_words
+        ],
         "reason": setpoint.reason,
         "has_battery": site.battery.capacity_kwh > 0,
         "has_pv": meters.has_pv,

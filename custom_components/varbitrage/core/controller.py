@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 import math
 
 import numpy as np
 
+from .curtailment import without_curtailed_pv
 from .dispatch import decide, describe
 from .history import Channel, History
+from .learning import Abilities
 from .ledger import Ledger, book
+from .observer.suspects import Doubt, Flows, Sensor, mended
 from .physics import Conditions, limit_power, operate
 from .planner import PlanRequest
 from .problem import Plan, beyond_limits_kw
@@ -26,6 +30,7 @@ PLAN_LIFETIME_S = 2 * HOUR_S
 SHORTEST_HOLD_S = 120.0
 # How far back the mean that anchors the forecast reaches, and how old it may be.
 RECENT_S = 300.0
+RESERVE_SLACK_SOC = 3.0
 
 
 @dataclass(frozen=True)
@@ -54,6 +59,58 @@ class Controller:
     _recent: Live | None = None
     _recent_s: float = -math.inf
     _forecast_kw: tuple[float, float] = (math.nan, math.nan)
+    abilities: Abilities = field(default_factory=Abilities)
+    _views: tuple[Site, Abilities, Site, Site] | None = None
+    _reserve_met_soc: float = math.nan
+
+    @property
+    def believed(self) -> Site:
+        """The site with its battery's learnt capacity and losses, and the powers as entered."""
+        return self._sites()[1]
+
+    @property
+    def planned_site(self) -> Site:
+        """The site with all that has been learnt."""
+        return self._sites()[0]
+
+    def _sites(self) -> tuple[Site, Site]:
+        site, learnt, views = self.site, self.abilities, self._views
+        if views is None or views[0] is not site or views[1] is not learnt:
+            views = self._views = (site, learnt, learnt.to_plan(site), learnt.to_dispatch(site))
+        return views[2:]
+
+    def _stored_kwh(self, soc: float) -> float:
+        """Convert the charge. Standby may take a little of a reserve before it is made good."""
+        battery = self.believed.battery
+        reserve_soc = min(battery.reserve_soc, battery.max_soc)
+        if soc >= reserve_soc - 1e-6:
+            self._reserve_met_soc = reserve_soc
+        elif soc < reserve_soc - RESERVE_SLACK_SOC:
+            self._reserve_met_soc = math.nan
+        return battery.stored_kwh(max(soc, reserve_soc * (self._reserve_met_soc == reserve_soc)))
+
+    def expected_pv_kw(self, now_s: float) -> float:
+        """Return the plan's PV for this time, or 0."""
+        step = self.plan.step_at(now_s) if self.plan else None
+        return (
+            float(self.plan.problem.conditions.pv_kw[step])
+            if self.plan and step is not None
+            else 0.0
+        )
+
+    def retract(self, since_s: float, now_s: float, doubt: Doubt) -> None:
+        """Take what was recorded from a doubted reading out of the history."""
+        if doubt.sensor in (Sensor.SOC, Sensor.INVERTER):
+            return
+        whole = doubt.sensor is not Sensor.PV
+        if self.quarter:
+            flag = "grid_doubted" if whole else "load_guessed"
+            self.quarter.retract(now_s - since_s, flag, partial(_mended, doubt))
+        if since_s < self.history.end_s:
+            flows = (Channel.GRID_KW, Channel.BATTERY_KW) * whole
+            home = (Channel.LOAD_KW, Channel.PV_KW, Channel.PV_PRODUCED_KW)
+            self.history = self.history.doubted(home + flows, since_s)
+        self._recent = None
 
     def record(self, start_s: float, end_s: float, sample: Sample) -> None:
         """Count what really happened between two times."""
@@ -84,10 +141,10 @@ class Controller:
             history = history.between(min(history.start_s, end_s), end_s)
         recent = self._recent if abs(now_s - self._recent_s) <= RECENT_S else live
         return PlanRequest(
-            site=self.site,
+            site=self.planned_site,
             clock=self.clock,
             now_s=now_s,
-            stored_kwh=self.site.battery.stored_kwh(soc),
+            stored_kwh=self._stored_kwh(soc),
             history=history,
             prices=prices,
             pv_forecast=pv_forecast,
@@ -119,18 +176,21 @@ class Controller:
         quarter = self.quarter
         open_now = quarter is not None and quarter.start_s == quarter_start(now_s)
         return Instant(
-            site=self.site,
+            site=self.believed,
             plan=self.plan,
             step=step,
             now_s=now_s,
             hours=max(left_s, shortest_s) / HOUR_S,
             shortest_h=shortest_s / HOUR_S,
             now=live.conditions(problem.conditions.buy[step], problem.conditions.sell[step]),
-            stored_kwh=self.site.battery.stored_kwh(live.soc),
+            stored_kwh=self._stored_kwh(live.soc),
             counted=quarter.grid if quarter and open_now else GridEnergy(),
             totals=self.totals,
             whole_step=hold_s >= QUARTER_S,
             catch_up=live.catch_up and not math.isnan(live.load_kvar),
+            measured_kw=live.battery_kw,
+            stalled=live.stalled,
+            avoided=live.avoided,
         )
 
     def dispatch(self, now_s: float, live: Live, hold_s: float = 0.0) -> Setpoint:
@@ -171,7 +231,7 @@ class Controller:
 
     def _breaks_limit(self, at: Instant) -> bool:
         """Return whether the held setpoint is now outside the charge, converter or grid limits."""
-        site, held = self.site, self.setpoint
+        site, held = at.site, self.setpoint
         soon_h = max(site.dispatch.min_interval_s, 1.0) / HOUR_S
         # The rules on grid charging and export are left to the interval: every kettle crosses them.
         relaxed = replace(site, battery=replace(site.battery, grid_charging=True, grid_export=True))
@@ -179,7 +239,8 @@ class Controller:
         if limit_power(relaxed, now, held.battery_kw, at.stored_kwh, soon_h) != held.battery_kw:
             return True
         pv_kw = min(now.pv_kw.item(), math.inf if held.pv_limit_kw is None else held.pv_limit_kw)
-        if beyond_limits_kw(site.grid, now.load_kw - pv_kw + held.battery_kw).item() > 1e-6:
+        battery_kw = np.array([held.battery_kw, at.measured_kw])
+        if (beyond_limits_kw(site.grid, now.load_kw - pv_kw + battery_kw) > 1e-6).any():
             return True
         converter_kw = np.array([held.battery_kw - (pv_kw if site.solar.hybrid else 0.0)])
         return (
@@ -208,16 +269,24 @@ class Controller:
         ahead = self.history.end_s > quarter.start_s + DAY_S
         if ahead and np.isfinite(self.history[Channel.LOAD_KW]).sum() * QUARTER_S < DAY_S:
             self.history = History()
-        self.history = self.history.with_quarter(quarter.start_s, quarter.channels())
+        history = self.history.with_quarter(quarter.start_s, quarter.channels())
+        self.history = without_curtailed_pv(history)
         forecast_s, forecast_kw = self._forecast_kw
         self.ledger, self.totals = book(
-            self.site,
+            self.believed,
             self.clock,
             quarter,
             forecast_kw if forecast_s == quarter.start_s else math.nan,
             self.ledger,
             self.totals,
         )
+
+
+def _mended(doubt: Doubt, sample: Sample) -> Sample:
+    """Return a sample as a grid meter would have given it without a wrong sign."""
+    grid_kw = sample.load_kw - sample.pv_kw + sample.battery_kw
+    flows = mended(doubt, Flows(grid_kw, sample.pv_kw, sample.battery_kw))
+    return replace(sample, load_kw=flows.load_kw, pv_kw=flows.pv_kw, battery_kw=flows.battery_kw)
 
 
 def _renews(plan: Plan, old: Plan | None) -> bool:

@@ -28,6 +28,7 @@ SAME_KW = 0.05
 FULL_SOC = 99.5
 # A limit that is not meant to bite stands this far above the PV, so that it is not taken to.
 PV_SLACK_KW = 0.2
+_LEAD_KW = 0.3
 
 
 def decide(at: Instant, force: Force | None, previous: Setpoint, new_step: bool) -> Setpoint:
@@ -42,9 +43,17 @@ def decide(at: Instant, force: Force | None, previous: Setpoint, new_step: bool)
         prefer_kw = _preferred_kw(at, previous, new_step)
         best = best_power(site, now, terms, cost_to_go, at.stored_kwh, at.hours, prefer_kw)
         wanted_kw = max(best.battery_kw, _goal_kw(at))
-    battery_kw = np.array([_steady_kw(at, float(wanted_kw), previous)])
-    total_kvar = _steady_kvar(at, battery_kw, previous)
-    return describe(at, operate(site, now, battery_kw, np.array([total_kvar])), force, previous)
+    setpoint = _setpoint(at, float(wanted_kw), force, previous)
+    if setpoint.mode in at.avoided and not force and not _at_limit(at, own_kw := _own_kw(at)):
+        own_kw = limit_power(site, now, own_kw, at.stored_kwh, at.shortest_h)
+        return replace(_setpoint(at, own_kw, None, previous), mode=Mode.FOLLOW_LOAD)
+    return setpoint
+
+
+def _setpoint(at: Instant, wanted_kw: float, force: Force | None, previous: Setpoint) -> Setpoint:
+    battery_kw = np.array([_steady_kw(at, wanted_kw, previous)])
+    total_kvar = np.array([_steady_kvar(at, battery_kw, previous)])
+    return describe(at, operate(at.site, at.now, battery_kw, total_kvar), force, previous)
 
 
 def describe(at: Instant, run: Operation, force: Force | None, previous: Setpoint) -> Setpoint:
@@ -124,7 +133,14 @@ def _pv_limit_kw(at: Instant, battery_kw: float, previous: Setpoint) -> float | 
     floor_kw = curtailment_floor_kw(at.site, at.now).item()
     if floor_kw == -math.inf:
         return None
-    limit_kw = max(float(at.now.load_kw.item()) + battery_kw - floor_kw, 0.0)
+    load_kw, export_kw = float(at.now.load_kw.item()), at.site.grid.export_limit_kw
+    limit_kw = load_kw + battery_kw - floor_kw
+    if at.measured_kw < battery_kw:
+        # The export limit counts only on what the battery is seen to take. A price can afford
+        # to wait for it, and an inverter that follows the load needs some surplus to start on.
+        room_kw = -floor_kw if at.stalled else max(export_kw, _LEAD_KW)
+        limit_kw = min(limit_kw, load_kw + at.measured_kw + room_kw)
+    limit_kw = max(limit_kw, 0.0)
     if limit_kw > 1.5 * at.now.pv_kw.item() + 1.0:
         return None
     if limit_kw >= (pv_kw := at.now.pv_kw.item()) - 1e-6:
@@ -143,14 +159,30 @@ def _mode(at: Instant, run: Operation, force: Force | None, previous: Setpoint) 
         return plain
     if previous.mode is plain and battery_kw == previous.battery_kw:
         return plain
-    # An inverter's own loop knows its ratings and when it is full, but none of our other limits.
-    surplus_kw = (at.now.pv_kw - run.curtailed_kw - at.now.load_kw).item()
+    own_kw = _own_kw(at, run.curtailed_kw.item())
+    # Its own loop would trickle where ours rests.
+    trickles = battery.min_power_kw > 0 and not battery_kw and own_kw != 0
+    tolerance_kw = max(SAME_KW, at.site.dispatch.deadband_w / 1000)
+    alike = abs(battery_kw - own_kw) <= tolerance_kw and not trickles
+    return Mode.FOLLOW_LOAD if alike and not _at_limit(at, own_kw) else plain
+
+
+def _own_kw(at: Instant, curtailed_kw: float = 0.0) -> float:
+    """Return what an inverter's own loop would do: it knows its ratings, and when it is full."""
+    battery, surplus_kw = at.site.battery, (at.now.pv_kw - at.now.load_kw).item() - curtailed_kw
     full = at.stored_kwh * battery.soc_per_kwh >= FULL_SOC
-    own_kw = min(max(surplus_kw, -battery.max_discharge_kw), 0 if full else battery.max_charge_kw)
-    at_limit = at.stored_kwh <= battery.floor_kwh and own_kw <= 0
-    at_limit |= at.stored_kwh >= battery.ceiling_kwh and not full and own_kw >= 0
-    tolerance_kw = max(SAME_KW, at.site.dispatch.deadband_w / 1000, battery.min_power_kw)
-    return Mode.FOLLOW_LOAD if abs(battery_kw - own_kw) <= tolerance_kw and not at_limit else plain
+    return float(
+        min(max(surplus_kw, -battery.max_discharge_kw), 0 if full else battery.max_charge_kw)
+    )
+
+
+def _at_limit(at: Instant, own_kw: float) -> bool:
+    """Return whether that loop would pass a limit of the charge, since it knows none of ours."""
+    battery = at.site.battery
+    full = at.stored_kwh * battery.soc_per_kwh >= FULL_SOC
+    if at.stored_kwh >= battery.ceiling_kwh and not full and own_kw >= 0:
+        return True
+    return at.stored_kwh <= battery.floor_kwh and own_kw < (0 if at.avoided else 1e-9)
 
 
 def _reason(at: Instant, battery_kw: float, grid_kw: float) -> Reason:

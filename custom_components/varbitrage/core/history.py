@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 import math
@@ -31,8 +31,17 @@ class Channel(StrEnum):
     GRID_KW = "grid_kw"
     GRID_KVAR = "grid_kvar"
     SOC = "soc"
+    DOUBTED = "doubted"  # 1 where the gaps are readings that were not believed
 
 
+FLOWS = (
+    Channel.LOAD_KW,
+    Channel.PV_KW,
+    Channel.PV_PRODUCED_KW,
+    Channel.EXCLUDED_KW,
+    Channel.BATTERY_KW,
+    Channel.GRID_KW,
+)
 _ROW = {channel: row for row, channel in enumerate(Channel)}
 
 
@@ -91,6 +100,26 @@ class History:
         """Return this history with one more quarter hour."""
         columns = {channel: np.array([value]) for channel, value in values.items()}
         return History.from_columns(start_s, columns).filled_from(self)
+
+    def without(self, channels: Iterable[Channel], since_s: float) -> History:
+        """Return this history with gaps in some channels, from the quarter hour of a time on."""
+        first = max(math.floor((since_s - self.start_s) / QUARTER_S), 0)
+        table = self.table.copy()
+        table[[_ROW[channel] for channel in channels], first:] = np.nan
+        return History(self.start_s, table)
+
+    def doubted(self, channels: Iterable[Channel], since_s: float) -> History:
+        """Return it `without` these, and marked so that no other record fills the gaps."""
+        history = self.without(channels, since_s)
+        history[Channel.DOUBTED][history.times_s + QUARTER_S > since_s] = 1.0
+        return history
+
+    def unless_doubted_in(self, own: History) -> History:
+        """Return this record of the sensors without the flows that the loop did not believe."""
+        table = self.table.copy()
+        doubted = own.between(self.start_s, self.end_s)[Channel.DOUBTED] == 1
+        table[np.ix_([_ROW[channel] for channel in FLOWS], doubted)] = np.nan
+        return History(self.start_s, table)
 
     def as_dict(self) -> dict[str, Any]:
         """Return plain data for storage; a gap is None and an empty channel is left out."""

@@ -131,7 +131,7 @@ def _add_to_day(
             pf_min=min(factor.item(), 1.0 if today.pf_min is None else today.pf_min),
         )
     error_kw = abs(mean.load_kw - mean.excluded_kw - mean.pv_kw - forecast_kw)
-    if math.isfinite(error_kw) and not mean.pv_held_back:
+    if math.isfinite(error_kw) and not (mean.pv_held_back or mean.grid_doubted):
         today = replace(
             today,
             forecasts=today.forecasts + 1,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 import math
 from typing import Any
@@ -38,10 +38,18 @@ class Sample:
     pv_forecast_kw: float = math.nan
     # With a grid meter and a failed PV sensor, only the difference of load and PV is real.
     load_guessed: bool = False
+    # Not even that is: the flows are the best guess at the bill, and no part of the history.
+    grid_doubted: bool = False
 
 
-_FLAGS = ("pv_held_back", "load_guessed")
+_FLAGS = ("pv_held_back", "load_guessed", "grid_doubted")
 _COLUMN = {spec.name: column for column, spec in enumerate(fields(Sample))}
+
+
+def _sample(means: Floats) -> Sample:
+    """Return means as a sample. A flag is set if it was for over a tenth of the time."""
+    values = dict(zip(_COLUMN, means.tolist(), strict=True))
+    return Sample(**values | {flag: values[flag] > 0.1 for flag in _FLAGS})
 
 
 @dataclass(frozen=True)
@@ -94,31 +102,46 @@ class Quarter:
                 self.grid.kvarh + (grid_kvar * hours if math.isfinite(grid_kvar) else 0.0),
             )
 
-    def mean(self) -> Sample:
-        """Return the time-weighted means. A flag is set if it was for over a tenth of the time."""
-        seconds = np.sum(self.seconds, axis=0)
-        means = np.sum(self.sums, axis=0) / np.where(seconds >= MIN_COVER_S, seconds, np.nan)
-        values = dict(zip(_COLUMN, means.tolist(), strict=True))
-        return Sample(**values | {flag: values[flag] > 0.1 for flag in _FLAGS})
+    def retract(self, last_s: float, flag: str, mend: Callable[[Sample], Sample]) -> None:
+        """Flag the latest seconds, and put their flows right as far as that can be done."""
+        for sums, seconds in zip(reversed(self.sums), reversed(self.seconds), strict=True):
+            if last_s <= 0:
+                break
+            last_s -= (length_s := seconds[_COLUMN["pv_held_back"]])
+            # A slice that is mostly from before keeps its flows.
+            if last_s > -length_s / 2 and not sums[_COLUMN[flag]]:
+                old = _sample(sums / np.where(seconds > 0, seconds, np.nan))
+                sums[:] = np.nan_to_num(np.array(list(vars(mend(old)).values())) * seconds)
+            sums[_COLUMN[flag]] = seconds[_COLUMN[flag]] = length_s
+
+    def mean(self, *without: str) -> Sample:
+        """Return the time-weighted means of the slices in which these flags were never set."""
+        sums, seconds = np.array(self.sums), np.array(self.seconds)
+        kept = ~sums[:, [_COLUMN[flag] for flag in without]].any(axis=1)
+        total_s = seconds[kept].sum(axis=0)
+        return _sample(sums[kept].sum(axis=0) / np.where(total_s >= MIN_COVER_S, total_s, np.nan))
 
     def channels(self) -> dict[Channel, float]:
-        """Return the quarter hour as a row of history."""
-        mean = self.mean()
-        load_kw, pv_kw = (math.nan, math.nan) if mean.load_guessed else (mean.load_kw, mean.pv_kw)
+        """Return the quarter hour as a row of history, without what was guessed or doubted."""
+        whole = self.mean()
+        flagged = whole.load_guessed or whole.grid_doubted
+        grid = self.mean("grid_doubted")
+        home = self.mean("grid_doubted", "load_guessed")
         return {
-            Channel.LOAD_KW: load_kw - mean.excluded_kw,
-            Channel.LOAD_KVAR: mean.load_kvar,
-            Channel.PV_KW: math.nan if mean.pv_held_back else pv_kw,
-            Channel.PV_PRODUCED_KW: pv_kw,
-            Channel.PV_FORECAST_KW: mean.pv_forecast_kw,
-            Channel.EXCLUDED_KW: mean.excluded_kw,
-            Channel.BUY: mean.buy,
-            Channel.SELL: mean.sell,
-            Channel.BATTERY_KW: mean.battery_kw,
-            Channel.BATTERY_KVAR: mean.battery_kvar,
-            Channel.GRID_KW: mean.load_kw - mean.pv_kw + mean.battery_kw,
-            Channel.GRID_KVAR: mean.load_kvar + mean.battery_kvar + mean.solar_kvar,
+            Channel.LOAD_KW: home.load_kw - home.excluded_kw,
+            Channel.LOAD_KVAR: whole.load_kvar,
+            Channel.PV_KW: math.nan if whole.pv_held_back else home.pv_kw,
+            Channel.PV_PRODUCED_KW: home.pv_kw,
+            Channel.PV_FORECAST_KW: whole.pv_forecast_kw,
+            Channel.EXCLUDED_KW: home.excluded_kw,
+            Channel.BUY: whole.buy,
+            Channel.SELL: whole.sell,
+            Channel.BATTERY_KW: grid.battery_kw,
+            Channel.BATTERY_KVAR: whole.battery_kvar,
+            Channel.GRID_KW: grid.load_kw - grid.pv_kw + grid.battery_kw,
+            Channel.GRID_KVAR: whole.load_kvar + whole.battery_kvar + whole.solar_kvar,
             Channel.SOC: self.last_soc,
+            Channel.DOUBTED: 1.0 if math.isnan(home.load_kw) and flagged else math.nan,
         }
 
     def slices(self, site: Site) -> Slices:
@@ -143,19 +166,20 @@ class Quarter:
 
     def as_dict(self) -> dict[str, Any]:
         """Return plain data for storage, so that a restart loses none of the quarter hour."""
-        return {
-            "start_s": self.start_s,
-            "sums": [dict(zip(_COLUMN, row.tolist(), strict=True)) for row in self.sums],
-            "seconds": [dict(zip(_COLUMN, row.tolist(), strict=True)) for row in self.seconds],
-            "grid": vars(self.grid),
-        }
+        doubted = any(row[_COLUMN["grid_doubted"]] for row in self.sums)
+        names = [name for name in _COLUMN if doubted or name != "grid_doubted"]
+        sums, seconds = (
+            [{name: float(row[_COLUMN[name]]) for name in names} for row in rows]
+            for rows in (self.sums, self.seconds)
+        )
+        return {"start_s": self.start_s, "sums": sums, "seconds": seconds, "grid": vars(self.grid)}
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Quarter:
         """Invert `as_dict`."""
-        rows = [
-            [np.array([float(part[name]) for name in _COLUMN]) for part in pair]
-            for pair in zip(data["sums"], data["seconds"], strict=True)
-        ]
+        rows = []
+        for sums, seconds in zip(data["sums"], data["seconds"], strict=True):
+            parts = {"grid_doubted": 0} | sums, {"grid_doubted": seconds["load_guessed"]} | seconds
+            rows.append([np.array([float(part[name]) for name in _COLUMN]) for part in parts])
         grid = GridEnergy(**{name: float(value) for name, value in data["grid"].items()})
         return cls(float(data["start_s"]), [r[0] for r in rows], [r[1] for r in rows], grid)

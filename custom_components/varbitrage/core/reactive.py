@@ -14,6 +14,7 @@ from .physics import Conditions, active_flows, battery_headroom_kvar, solar_head
 from .problem import Plan
 from .quarter import GridEnergy
 from .series import Bools, Floats
+from .setpoint import Mode
 from .site import BillingMethod, Site, Strategy, Tier
 from .tariff import Totals, billed_hours, billing_windows, reactive_loss_price
 
@@ -40,6 +41,10 @@ class Instant:
     # True when one setpoint is held for the whole step, as on a backtest's quarter-hour rows.
     whole_step: bool = False
     catch_up: bool = True
+    # As in `Live`.
+    measured_kw: float = math.nan
+    stalled: bool = False
+    avoided: frozenset[Mode] = frozenset()
 
 
 def headroom_kvar(site: Site, now: Conditions, converter_kw: Floats) -> float:

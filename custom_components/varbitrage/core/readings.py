@@ -10,7 +10,9 @@ class Reading:
     """Readings in the project's signs and units. None is a sensor that is absent or failing.
 
     A meter at the grid includes the PV, the battery and both inverters' Q; a household meter
-    includes none of them. Either includes the excluded load.
+    includes none of them. Either includes the excluded load. Where one of several sensors fails,
+    `pv_least_kw` and `excluded_least_kw` are the sum of the others. `power_parts_kw` has the
+    meter's phases, where it has a sensor for each.
     """
 
     power_kw: float
@@ -22,3 +24,8 @@ class Reading:
     battery_kw: float | None = None
     battery_kvar: float | None = None
     excluded_kw: float | None = None
+    pv_least_kw: float | None = None
+    excluded_least_kw: float | None = None
+    power_parts_kw: tuple[float, ...] = ()
+    night: bool = False
+    grid_lost: bool = False

@@ -11,6 +11,9 @@ import numpy as np
 from .physics import Conditions
 from .site import Mode as Mode
 
+# The modes in which the battery keeps to a power, whatever the home does.
+FORCING = frozenset({Mode.CHARGE, Mode.DISCHARGE, Mode.HOLD})
+
 
 def plain_mode(battery_kw: float) -> Mode:
     """Return the mode of a fixed power."""
@@ -62,7 +65,8 @@ class Live:
     """The home now, without the inverters' own P and Q. `load_kvar` is NaN where unknown.
 
     `pv_kw` is what the panels offer. `catch_up` is false while Q setpoints are not being obeyed,
-    when making up for earlier excess would only wind them up.
+    when making up for earlier excess would only wind them up. `battery_kw` is measured, and
+    `stalled` says that it has stopped short of its setpoint. The `avoided` modes would cut the PV.
     """
 
     load_kw: float
@@ -71,6 +75,9 @@ class Live:
     soc: float
     excluded_kw: float = 0.0
     catch_up: bool = True
+    battery_kw: float = math.nan
+    stalled: bool = False
+    avoided: frozenset[Mode] = frozenset()
 
     def conditions(self, buy: float, sell: float) -> Conditions:
         """Return the home as one step at these prices."""

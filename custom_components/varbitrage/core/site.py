@@ -109,6 +109,7 @@ class Battery:
     standby_kw: float = _number(0.0, 0, 1e4)
     charge_early: bool = False
     modes: tuple[Mode, ...] = ()
+    learning: bool = True
 
     @property
     def rating_kva(self) -> float:

@@ -32,7 +32,9 @@ async def async_fill_history(
     except Exception:  # noqa: BLE001  Whatever ails the database, planning can do without it.
         LOGGER.exception("%s: cannot read the recorder's statistics", entry.title)
         return
-    controller.history = controller.history.filled_from(recorded)
+    controller.history = controller.history.filled_from(
+        recorded.unless_doubted_in(controller.history)
+    )
     raise_peak(controller, 0.0)
 
 

@@ -1,53 +1,79 @@
-"""The faults in force: each is logged once, and becomes a repair issue if it lasts."""
+"""The faults in force: each is put into words, logged once, and becomes a repair if it matters."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 
 from homeassistant.config_entries import ConfigEntry
 from homeassistant.core import CoreState, HomeAssistant, callback
 from homeassistant.helpers import issue_registry as ir
+from homeassistant.helpers.translation import async_get_cached_translations
 
 from ..const import DOMAIN, LOGGER
-from ..sources.errors import as_code
+from ..sources.errors import SourceError, as_code
 
 # Most outages end by themselves sooner than this, and need nothing from the user.
 PATIENCE_S = 600.0
 
 
 class Kind(StrEnum):
-    """A kind of fault, and the translation key of its repair issue."""
+    """A kind of fault, and the translation key of its words."""
 
     SENSOR = "sensor_fault"
     SOC_JUMP = "soc_jump"
+    STUCK = "sensor_stuck"
+    EXCLUDED = "excluded_too_large"
+    PV_LESS_BATTERY = "pv_less_battery"
     PRICES = "prices_fault"
     PV_FORECAST = "pv_forecast_fault"
     PLANNING = "planning_failed"
     CONTROL = "control_failed"
     SIGN = "sign_contradicted"
+    INVERTER_REVERSED = "inverter_reversed"
     IGNORES_P = "inverter_ignores_p"
     IGNORES_Q = "inverter_ignores_q"
+    PV_CUT = "mode_cuts_pv"
+    GRID_LOST = "grid_lost"
     EXTRA = "extra_missing"
 
 
-# These are found only after a long look, or cannot mend themselves.
-_AT_ONCE = {Kind.SIGN, Kind.IGNORES_P, Kind.IGNORES_Q, Kind.EXTRA}
+# These may pass by themselves. The others are found only after a long look, or cannot.
+_PASSING = {Kind.SENSOR, Kind.SOC_JUMP, Kind.PRICES, Kind.PV_FORECAST, Kind.PLANNING, Kind.CONTROL}
 
 
 @dataclass(frozen=True)
 class Fault:
-    """`subject` is the entity or setting at fault; `found` says what was wrong with it."""
+    """`subject` is the entity or setting at fault; `found` is what it held or what went wrong.
+
+    `reason` is the key of a source's own sentence about it.
+    """
 
     kind: Kind
     subject: str = ""
     found: str = ""
+    reason: str = ""
 
     @property
     def name(self) -> str:
         """What tells one fault from another."""
         return f"{self.kind}:{self.subject}" if self.subject else self.kind.value
+
+
+def source_fault(kind: Kind, error: SourceError) -> Fault:
+    """Return a source's error as a fault."""
+    return Fault(kind, error.entity_id, error.found, error.reason)
+
+
+@dataclass(frozen=True)
+class Words:
+    """A fault as plain text: what is wrong, then why that matters and what to do."""
+
+    fault: Fault
+    title: str
+    text: str
+    has_repair: bool
 
 
 @dataclass
@@ -71,13 +97,18 @@ class Faults:
         """The faults in force."""
         return [item.fault for item in self._open.values()]
 
+    @property
+    def in_words(self) -> list[Words]:
+        """The faults in force, in Home Assistant's language."""
+        return [self._words(item) for item in self._open.values()]
+
     @callback
-    def update(self, now_s: float, faults: Iterable[Fault]) -> None:
-        """Take the whole set of faults in force now."""
+    def update(self, now_s: float, faults: Iterable[Fault], handed_back: bool = False) -> None:
+        """Take the whole set of faults in force now. None waits once control is `handed_back`."""
         found = {fault.name: fault for fault in faults}
         for name in self._open.keys() - found.keys():
-            if self._close(name).logged:
-                LOGGER.info("%s: recovered from %s", self._entry.title, name)
+            if (item := self._close(name)).logged:
+                LOGGER.info("No longer so: %s", self._words(item).title)
         for name, fault in found.items():
             item = self._open.setdefault(name, _Open(fault, now_s))
             item.fault, item.since_s = fault, min(item.since_s, now_s)
@@ -85,7 +116,7 @@ class Faults:
             if self._hass.state is not CoreState.running:
                 item.since_s = now_s
             else:
-                self._report(item, now_s)
+                self._report(item, handed_back or now_s - item.since_s >= PATIENCE_S)
 
     @callback
     def clear(self) -> None:
@@ -93,12 +124,12 @@ class Faults:
         for name in list(self._open):
             self._close(name)
 
-    def _report(self, item: _Open, now_s: float) -> None:
+    def _report(self, item: _Open, pressing: bool) -> None:
         fault = item.fault
         if not item.logged:
-            item.logged = True
-            LOGGER.warning("%s: %s %s", self._entry.title, fault.name, fault.found)
-        if not item.raised and (fault.kind in _AT_ONCE or now_s - item.since_s >= PATIENCE_S):
+            item.logged, words = True, self._words(item)
+            LOGGER.warning("%s. %s", words.title, " ".join(words.text.split()))
+        if not item.raised and (pressing or fault.kind not in _PASSING):
             item.raised = True
             ir.async_create_issue(
                 self._hass,
@@ -107,13 +138,35 @@ class Faults:
                 is_fixable=False,
                 severity=ir.IssueSeverity.WARNING,
                 translation_key=fault.kind.value,
-                translation_placeholders={
-                    "name": self._entry.title,
-                    "subject": fault.subject,
-                    "found": as_code(fault.found),
-                },
+                translation_placeholders=self._placeholders(fault, as_code),
             )
+
+    def _words(self, item: _Open) -> Words:
+        values = self._placeholders(item.fault, str)
+        title, text = (
+            translated(self._hass, f"issues.{item.fault.kind}.{part}")
+            .replace("**", "")
+            .format(**values)
+            for part in ("title", "description")
+        )
+        return Words(item.fault, title, text, item.raised)
+
+    def _placeholders(self, fault: Fault, quote: Callable[[str], str]) -> dict[str, str]:
+        found = quote(fault.found)
+        if fault.reason:
+            sentence = translated(self._hass, f"exceptions.{fault.reason}.message")
+            found = sentence.format(entity_id=quote(fault.subject), found=found)
+        return {"name": self._entry.title, "subject": fault.subject, "found": found}
 
     def _close(self, name: str) -> _Open:
         ir.async_delete_issue(self._hass, DOMAIN, f"{self._entry.entry_id}_{name}")
         return self._open.pop(name)
+
+
+def translated(hass: HomeAssistant, path: str) -> str:
+    """Return one of the integration's strings, which Home Assistant loads as it sets it up."""
+    for language in (hass.config.language, "en"):
+        strings = async_get_cached_translations(hass, language, path.partition(".")[0], DOMAIN)
+        if text := strings.get(f"component.{DOMAIN}.{path}"):
+            return text
+    return path

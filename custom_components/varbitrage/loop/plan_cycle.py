@@ -20,7 +20,7 @@ from ..core.setpoint import Live
 from ..sources.errors import SourceError
 from ..sources.prices import PriceFeed
 from ..sources.pv_forecast import async_pv_forecast
-from .faults import Fault, Kind
+from .faults import Fault, Kind, source_fault
 
 RETRY_S = 60.0
 # A price sensor that changes every second must not keep the solver running.
@@ -154,8 +154,3 @@ class PlanCycle:
         solve.add_done_callback(forget)
         await finish(solve)
         return solve.result()
-
-
-def source_fault(kind: Kind, error: SourceError) -> Fault:
-    """Return a source's error as a fault."""
-    return Fault(kind, error.entity_id, f"{error.reason} {error.found}".strip())

@@ -12,12 +12,15 @@ from ..core.advice import marginal_price
 from ..core.controller import Controller
 from ..core.ledger import Ledger, Today
 from ..core.metrics import saving_rate
+from ..core.observer.following import Response
 from ..core.power_factor import METER_NOISE_KVA, power_factor
 from ..core.problem import Plan, beyond_limits_kw
-from ..core.series import DAY_S, HOUR_S
+from ..core.series import DAY_S, HOUR_S, quarter_start
 from ..core.setpoint import SAFE, Live, Setpoint
+from ..core.site import Battery, Site
 
 _LIMIT_TOLERANCE_KW = 0.01
+_METER_NOISE_KW = 0.05
 
 
 class Status(StrEnum):
@@ -47,15 +50,21 @@ class Gauges:
 
 @dataclass(frozen=True)
 class Snapshot:
-    """`setpoint` is published; `proposed` is what it would be with the controller switched on."""
+    """`setpoint` is asked for; `proposed` is what would be with the controller switched on.
+
+    The powers beside them are measured, and `battery` is as it has been learnt.
+    """
 
     status: Status
     ledger: Ledger
     gauges: Gauges
+    battery: Battery
     faults: tuple[str, ...] = ()
     setpoint: Setpoint = SAFE
     proposed: Setpoint = SAFE
+    following: Response = Response.WATCHING
     live: Live | None = None
+    battery_kw: float | None = None
     grid_kw: float | None = None
     grid_kvar: float | None = None
 
@@ -66,14 +75,23 @@ def read_gauges(
     """Work out the gauges from the controller and the live home."""
     at = controller.instant(now_s, live) if live else None
     day = int(controller.clock.day(np.array([now_s]))[0])
+    exceeded_s = _limit_exceeded_s(at.plan, at.step, controller.setpoint) if at else None
+    if grid and breaks_limit(controller.site, grid[0]):
+        exceeded_s = quarter_start(now_s)
     return Gauges(
         corrected_pf=_power_factor(*grid) if grid else None,
         uncorrected_pf=_power_factor(live.load_kw - live.pv_kw, live.load_kvar) if live else None,
         marginal_price=marginal_price(at) if at else None,
         expected_saving=expected_saving(at.plan) if at else None,
-        limit_exceeded_s=_limit_exceeded_s(at.plan, at.step, controller.setpoint) if at else None,
+        limit_exceeded_s=exceeded_s,
         today=controller.ledger.on_day(day),
     )
+
+
+def breaks_limit(site: Site, grid_kw: float) -> bool:
+    """Return whether a measured power is beyond a grid limit."""
+    over_kw = max(grid_kw - site.grid.import_limit_kw, -grid_kw - site.grid.export_limit_kw)
+    return over_kw > _METER_NOISE_KW
 
 
 def expected_saving(plan: Plan) -> float:

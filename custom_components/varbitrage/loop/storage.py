@@ -17,6 +17,7 @@ from homeassistant.util import dt as dt_util
 from ..const import DOMAIN, LOGGER
 from ..core.history import History
 from ..core.ledger import Ledger, Today
+from ..core.loop import Learnt
 from ..core.quarter import Quarter
 from ..core.settings import read_commands, write_site
 from ..core.site import Force, Goal, Site
@@ -38,6 +39,7 @@ class SavedState:
     quarter: Quarter | None = None
     peak_setting_kw: float = 0.0
     prices: dict[str, Any] | None = None
+    learnt: Learnt | None = None
 
     def as_dict(self) -> dict[str, Any]:
         """Return the stored form."""
@@ -51,6 +53,7 @@ class SavedState:
             "quarter": self.quarter and self.quarter.as_dict(),
             "peak_setting_kw": self.peak_setting_kw,
             "prices": self.prices,
+            **({"learnt": self.learnt.as_dict()} if self.learnt else {}),
         }
 
     @classmethod
@@ -69,6 +72,7 @@ class SavedState:
             quarter=Quarter.from_dict(data["quarter"]) if data["quarter"] else None,
             peak_setting_kw=float(data["peak_setting_kw"]),
             prices=dict(data["prices"]) if data["prices"] else None,
+            learnt=Learnt.from_dict(data["learnt"]) if data.get("learnt") else None,
         )
 
 

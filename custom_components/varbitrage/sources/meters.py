@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+import re
 import time
 from typing import Any
 
@@ -20,6 +21,9 @@ from .wiring import Measure, MeterResult, Wiring
 
 # PV inverters go to sleep before sunset and wake after sunrise.
 _DUSK_DEGREES = 6.0
+_NIGHT_DEGREES = -6.0
+# What a grid status entity says while the grid is gone, in the integrations' various words.
+_NO_GRID = re.compile(r"^(off|0(\.0)?|false|down|open|lost)$|off.?grid|island|disconn|outage")
 # A sensor that reports only on change may rest this close to zero for ever.
 _IDLE_KW = 0.05
 # It may also hold a working value, such as a charger's, for this many times the meter's limit.
@@ -39,6 +43,11 @@ def measure_state(entity_id: str, state: State | None) -> Measure | SourceError:
         return Measure(float(state.state), None if unit is None else str(unit))
     except ValueError:
         return SourceError("meter_not_a_number", entity_id, state.state)
+
+
+def is_unknown(measure: Measure | SourceError) -> bool:
+    """Return whether a sensor is there but has no value, as many have while they rest."""
+    return isinstance(measure, SourceError) and measure.found == STATE_UNKNOWN
 
 
 @dataclass
@@ -84,7 +93,12 @@ class Meters:
         self._mains = wiring.power + wiring.power_export
         self._limit_s = wiring.stale_minutes * 60
         self._soc = _SocWatch()
-        self._dark = (-1, False)
+        self._sun = (-1, 0.0)
+        self._working: set[str] = set()
+        self._may_rest = (
+            wiring.pv + wiring.battery_power + wiring.battery_discharge + wiring.excluded
+        )
+        self.watched_ids = self.entity_ids + ((wiring.grid_status,) if wiring.grid_status else ())
 
     @callback
     def read(self, site: Site) -> MeterResult:
@@ -110,9 +124,46 @@ class Meters:
             silent = entity_id not in ages_s or ages_s[entity_id] > self._limit_s
             if silent and self.is_dark(now_s):
                 measures[entity_id] = Measure(0.0, "kW")
+        self._rest(measures)
         result = self.wiring.reading(site, measures)
-        self._soc.move(now_s, result.reading.battery_kw if result.reading else None)
-        return result
+        reading = result.reading
+        self._soc.move(now_s, reading.battery_kw if reading else None)
+        if reading is None:
+            return result
+        lost, faults = self._grid_lost()
+        reading = replace(reading, night=self.is_night(now_s), grid_lost=lost)
+        return MeterResult(reading, result.faults + faults)
+
+    def _rest(self, measures: dict[str, Measure | SourceError]) -> None:
+        """Take `unknown` for zero where the sensor was at rest, or its opposite is at work."""
+        wiring = self.wiring
+        for entity_id, measure in measures.items():
+            if isinstance(measure, Measure):
+                size = abs(measure.value) * (unit_factor(measure.unit, Quantity.ACTIVE) or 0)
+                (self._working.add if size > _IDLE_KW else self._working.discard)(entity_id)
+        unknown = {key for key, measure in measures.items() if is_unknown(measure)}
+        resting = {key for key in unknown if key in self._may_rest and key not in self._working}
+        for pair in (
+            (
+                (wiring.power, wiring.power_export),
+                (wiring.battery_power, wiring.battery_discharge),
+            )
+            if unknown
+            else ()
+        ):
+            for ids, opposite in (pair, pair[::-1]):
+                if (self._working - unknown).intersection(opposite):
+                    resting |= unknown.intersection(ids)
+        measures |= dict.fromkeys(resting, Measure(0.0, "kW"))
+
+    def _grid_lost(self) -> tuple[bool, tuple[SourceError, ...]]:
+        if not (entity_id := self.wiring.grid_status):
+            return False, ()
+        if (state := self._hass.states.get(entity_id)) is None:
+            return False, (SourceError("meter_missing", entity_id, ""),)
+        if state.state in (STATE_UNAVAILABLE, STATE_UNKNOWN):
+            return False, (SourceError("meter_unavailable", entity_id, state.state),)
+        return bool(_NO_GRID.search(state.state.lower())) != self.wiring.grid_status_inverted, ()
 
     def _is_stale(self, entity_id: str, measure: Measure, age_s: float, site: Site) -> bool:
         """Judge a sensor that has been silent for longer than the limit."""
@@ -126,13 +177,18 @@ class Meters:
         return not resting and age_s > _PATIENCE * self._limit_s
 
     def is_dark(self, now_s: float) -> bool:
-        """Return whether the sun is too low for PV, to the minute."""
-        minute = int(now_s // 60)
-        if self._dark[0] != minute:
+        """Return whether the sun is so low that a PV inverter may sleep."""
+        return self._sun_degrees(now_s) < _DUSK_DEGREES
+
+    def is_night(self, now_s: float) -> bool:
+        """Return whether it is so low that no panel can give anything."""
+        return self._sun_degrees(now_s) < _NIGHT_DEGREES
+
+    def _sun_degrees(self, now_s: float) -> float:
+        if self._sun[0] != (minute := int(now_s // 60)):
             place = Observer(self._hass.config.latitude, self._hass.config.longitude)
-            height = elevation(place, dt_util.utc_from_timestamp(now_s))
-            self._dark = (minute, height < _DUSK_DEGREES)
-        return self._dark[1]
+            self._sun = (minute, elevation(place, dt_util.utc_from_timestamp(now_s)))
+        return self._sun[1]
 
 
 def _stale(entity_id: str, age_s: float) -> SourceError:

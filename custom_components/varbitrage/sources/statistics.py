@@ -22,7 +22,7 @@ from ..core.site import Battery, Site
 from .errors import SourceError
 from .meters import Meters
 from .prices import past_prices, recorded_entities
-from .wiring import Measure, Wiring
+from .wiring import STANDBY_KW, Measure, Wiring
 
 # PV counts as held back while the grid is this near the power at which it is curtailed.
 _CURTAILED_WITHIN_KW = 0.1
@@ -130,6 +130,11 @@ def _flows(
     at_grid = wiring.power_at == "grid"
     load_kw = power_kw + pv_kw - battery_kw if at_grid else power_kw
     load_kvar = reactive_kvar - battery_kvar if wiring.reactive_at_grid else reactive_kvar
+    # The balance holds here too, but for what panels without a sensor may explain.
+    dark = np.array([meters.is_night(time_s) for time_s in edges_s[:-1].tolist()])
+    accounted = dark | bool(wiring.pv) | (not at_grid)
+    excluded_kw[accounted & (excluded_kw > 1.1 * load_kw + STANDBY_KW)] = 0.0
+    load_kw = np.where((dark | (not at_grid)) & (load_kw < -2 * STANDBY_KW), np.nan, load_kw)
     columns = {
         Channel.LOAD_KW: load_kw - excluded_kw,
         Channel.LOAD_KVAR: load_kvar,
@@ -152,7 +157,7 @@ def _readings(
     is_dark: Callable[[float], bool],
 ) -> dict[str, Floats]:
     """Return each field of `Reading` for each step, by the rules of the live meters."""
-    names = [spec.name for spec in fields(Reading)]
+    names = [spec.name for spec in fields(Reading) if spec.name != "power_parts_kw"]
     table = np.full((len(edges_s) - 1, len(names)), np.nan)
     for step, middle_s in enumerate(((edges_s[:-1] + edges_s[1:]) / 2).tolist()):
         measures = {

@@ -36,10 +36,14 @@ type Measures = Mapping[str, Measure | SourceError]
 
 @dataclass(frozen=True)
 class MeterResult:
-    """A reading, which is None if the power meter fails, and a fault for each failing sensor."""
+    """A reading, which is None if the power meter fails, and a fault for each failing sensor.
+
+    `lone_battery_kw` is the battery's power where there is no reading to hold it.
+    """
 
     reading: Reading | None
     faults: tuple[SourceError, ...] = ()
+    lone_battery_kw: float | None = None
 
 
 @dataclass(frozen=True)
@@ -47,7 +51,8 @@ class Wiring:
     """The config entry's `meters`. Each list is summed, less its opposite, then inverted.
 
     `reactive` holds var, VA or power factor sensors, as `reactive_kind` says. The last two have no
-    sign, so for them `reactive_inverted` states that the load is capacitive.
+    sign, so for them `reactive_inverted` states that the load is capacitive. With `pv_less_battery`
+    the PV sensors give a hybrid's AC power, from which the battery's charging has been taken.
     """
 
     power: Ids = ()
@@ -70,6 +75,9 @@ class Wiring:
     battery_reactive_inverted: bool = False
     excluded: Ids = ()
     stale_minutes: float = 20.0
+    pv_less_battery: bool = False
+    grid_status: str | None = None
+    grid_status_inverted: bool = False
 
     @classmethod
     def from_data(cls, data: Mapping[str, Any]) -> Self:
@@ -140,7 +148,6 @@ class _Combiner:
         wiring = self._wiring
         power_kw = self._net(wiring.power, wiring.power_export, wiring.power_inverted)
         reactive_kvar = self._reactive_kvar()
-        pv_kw = self._one_way(wiring.pv, wiring.pv_inverted)
         soc = self._value(wiring.soc, -1, 102) if wiring.soc else None
         battery_kw = self._net(
             wiring.battery_power,
@@ -151,10 +158,11 @@ class _Combiner:
         battery_kvar = self._net(
             wiring.battery_reactive, (), wiring.battery_reactive_inverted, self._battery_kw
         )
+        pv_kw = self._pv_kw(battery_kw)
         excluded_kw = self._one_way(wiring.excluded, inverted=False)
         faults = tuple(self._faults.values())
         if power_kw is None:
-            return MeterResult(None, faults)
+            return MeterResult(None, faults, battery_kw)
         reading = Reading(
             power_kw=power_kw,
             at_grid=wiring.power_at == "grid",
@@ -165,8 +173,31 @@ class _Combiner:
             battery_kw=battery_kw,
             battery_kvar=battery_kvar,
             excluded_kw=excluded_kw,
+            pv_least_kw=None if pv_kw is not None else self._least(wiring.pv, wiring.pv_inverted),
+            excluded_least_kw=None if excluded_kw is not None else self._least(wiring.excluded),
+            power_parts_kw=self._phases_kw(),
         )
         return MeterResult(reading, faults)
+
+    def _pv_kw(self, battery_kw: float | None) -> float | None:
+        wiring = self._wiring
+        if not wiring.pv_less_battery:
+            return self._one_way(wiring.pv, wiring.pv_inverted)
+        net_kw = self._net(wiring.pv, (), wiring.pv_inverted)
+        return None if net_kw is None or battery_kw is None else max(net_kw + battery_kw, 0.0)
+
+    def _least(self, ids: Ids, inverted: bool = False) -> float | None:
+        """Return the sum of the sensors that work, if any does."""
+        working = tuple(entity_id for entity_id in ids if entity_id not in self._faults)
+        total = None if self._wiring.pv_less_battery else self._net(working, (), inverted)
+        return None if total is None else max(total, 0.0)
+
+    def _phases_kw(self) -> tuple[float, ...]:
+        wiring = self._wiring
+        if len(wiring.power) < 2 or wiring.power_export:
+            return ()
+        sign = -1 if wiring.power_inverted else 1
+        return tuple(sign * kw for kw in self._values(wiring.power, self._site_kw) or ())
 
     def _value(self, entity_id: str, low: float, high: float) -> float | None:
         """Return one sensor in the project's unit, or note why not."""

@@ -95,9 +95,18 @@ class ActiveAxis(Axis):
     def __init__(self) -> None:
         super().__init__(visible_step=0.1)
         self._unanswered_s = math.inf
+        self._shown = 0.0
+
+    @property
+    def output(self) -> float:
+        """The sensor's reading or, without one, the last setpoint that the meter has shown."""
+        if self.sensed is not None:
+            return self.sensed
+        return self.gain * (self._shown if self._trial else self.setpoint)
 
     def command(self, now_s: float, setpoint: float, response_s: float) -> None:
         """Note a published setpoint."""
+        self._shown = self.output
         if trial := self._step(now_s, setpoint, response_s):
             self._trial, self._unanswered_s = trial, min(self._unanswered_s, now_s)
 

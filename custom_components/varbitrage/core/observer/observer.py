@@ -11,21 +11,27 @@ from ..physics import stored_rate_kw
 from ..quarter import Sample
 from ..readings import Reading
 from ..series import HOUR_S
-from ..setpoint import SAFE, Live, Mode, Setpoint
+from ..setpoint import FORCING, SAFE, Live, Mode, Setpoint
 from ..site import Site
+from .audit import Audit, is_vital
 from .axis import ActiveAxis, ReactiveAxis
 from .charge import Charge
-from .following import Following
+from .excluded import Excluded
+from .following import BALANCED_KW, Astray, Following
+from .hidden import HiddenEnergy
+from .outage import Outage
 from .pv import Pv
+from .pv_cut import PvCut
+from .suspects import Doubt, Sensor, Way
 
 # A failed power or SoC sensor is bridged with its last value for this long.
 BRIDGE_S = 120.0
-# Energy that only the SoC reveals is booked over about this long.
-_BOOKING_S = 600.0
-# This much of it shows that an inverter which follows the load by itself has moved on.
+# This much hidden energy shows that an inverter which follows the load by itself has moved on.
 _REVEALING_SOC = 1.5
-_BALANCED_KW = 0.15
+# This near full or empty, batteries do less than they are asked.
 _TAPER_SOC = 5.0
+_KNOWN_TAPER_SOC = 20.0
+_WORKING_KW = 0.1
 
 
 @dataclass(frozen=True)
@@ -40,30 +46,47 @@ class Reported:
 
 
 class Observer:
-    """Follows one home. Readings and setpoints are given to it in the order that they happen."""
+    """Follows one home. Readings and setpoints are given to it in the order that they happen.
 
-    def __init__(self, has_pv: bool = False, signed_reactive: bool = True) -> None:
+    `reading` is the latest as it is believed. `doubts` has what is not. `exact` sensors are
+    never doubted, and their battery does as it is told.
+    """
+
+    def __init__(
+        self, has_pv: bool = False, signed_reactive: bool = True, exact: bool = False
+    ) -> None:
         self.active = ActiveAxis()
         self.reactive = ReactiveAxis(signed_reactive)
-        self.charge = Charge()
+        self.charge = Charge(exact)
+        self.audit = Audit()
+        self.following = Following()
+        self.outage = Outage()
+        self.pv_cut = PvCut()
         self.reading: Reading | None = None
+        self.doubts: set[Doubt] = set()
+        self._exact = exact
         self._has_pv = has_pv
-        self._active_following = Following(tolerance=0.2)
-        self._reactive_following = Following(tolerance=0.04)
+        self._reactive_astray = Astray(tolerance=0.04)
         self._setpoint = SAFE
         self._pv = Pv()
+        self._excluded = Excluded()
+        self._hidden = HiddenEnergy()
         self._reported = Reported()
-        self._unbooked_kwh = self._revealed_kwh = self._revealed_s = 0.0
         self._last: Reading | None = None
         self._last_s = self._soc_s = -math.inf
+        self._sunny = self._soc_believed = False
+        self._lone_battery_kw: float | None = None
 
     def command(self, site: Site, now_s: float, setpoint: Setpoint) -> None:
-        """Note what was published."""
+        """Note the setpoint in force: what was written to the inverter, where that is known."""
         response_s = site.dispatch.response_s
         self._pv.command(now_s, setpoint.pv_limit_kw)
         self._setpoint = setpoint
+        self.audit.command(now_s, setpoint, response_s)
+        self.pv_cut.command(now_s, setpoint.mode)
         self.active.command(now_s, setpoint.battery_kw, response_s)
         self.reactive.command(now_s, setpoint.battery_kvar + setpoint.solar_kvar, response_s)
+        self._trust()
 
     def read(
         self,
@@ -72,62 +95,133 @@ class Observer:
         reading: Reading | None,
         reported: Reported,
         expected_pv_kw: float = 0.0,
+        lone_battery_kw: float | None = None,
     ) -> None:
-        """Take the meters' state; None if the power meter has failed."""
-        self.reading = reading
+        """Take the meters' state: None if the power meter has failed, and then the battery's."""
+        self._soc_believed = False
         if reading is None:
+            self.reading, self._lone_battery_kw = None, lone_battery_kw
+            self.active.sense(now_s, lone_battery_kw, reported.battery_s)
+            self.audit.lose(now_s)
             return
-        self._last, self._last_s = reading, now_s
+        response_s, raw = site.dispatch.response_s, reading
+        if not self._exact:
+            reading = self.audit.read(now_s, raw, self.active.output, response_s)
+            self._follow(now_s, reading, response_s)
+        self.reading, self._last, self._last_s = reading, reading, now_s
         soc, sensed_kvar = reading.soc, reading.battery_kvar
-        if soc is not None and self.charge.read(site.battery, now_s, soc, reported.soc_s):
-            self._soc_s = now_s
+        believed = soc is not None and self.charge.read(site.battery, now_s, soc, reported.soc_s)
+        self._soc_believed, self._soc_s = believed, now_s if believed else self._soc_s
         if sensed_kvar is not None:
             sensed_kvar += self._setpoint.solar_kvar
         self.active.sense(now_s, reading.battery_kw, reported.battery_s)
         self.reactive.sense(now_s, sensed_kvar, reported.battery_reactive_s)
-        pv_kw = expected_pv_kw if reading.pv_kw is None else reading.pv_kw
-        self._read_power(site, now_s, reading, reported.power_s, pv_kw)
+        self._trust()
+        self._read_power(site, now_s, reading, reported.power_s, expected_pv_kw)
         if reading.reactive_kvar is None or not reading.reactive_at_grid:
             self.reactive.load = reading.reactive_kvar
         elif reported.reactive_s != self._reported.reactive_s or self.reactive.load is None:
-            response_s = site.dispatch.response_s
             self.reactive.measure(reported.reactive_s, reading.reactive_kvar, response_s)
         self._reported = reported
+        self._read_excluded(now_s, reading)
+        if self._exact:
+            return
+        self.audit.balance.read_charge(now_s, soc if believed else None, raw.battery_kw)
+        self.doubts = self.audit.judge(now_s, response_s)
+        if self._excluded.stuck_kw and (self._has_pv or reading.night or not reading.at_grid):
+            self.doubts.add(Doubt(Sensor.EXCLUDED, Way.ABOVE_WHOLE))
+        if self.charge.doubted is not None:
+            self.doubts.add(Doubt(Sensor.SOC, Way.JUMPED))
+
+    def _follow(self, now_s: float, reading: Reading, response_s: float) -> None:
+        """Take what the reading says of the battery's obedience, and of the grid being there."""
+        following, last, output_kw = self.following, self._last, self.active.output
+        if echo := self.audit.echo:
+            following.echo(echo)
+        elif now_s - self.audit.steps.waiting_since_s > response_s or (
+            last and abs(reading.power_kw - last.power_kw + output_kw) < 0.2 * abs(output_kw)
+        ):
+            following.unanswered()
+        if reading.at_grid:
+            self.outage.read(now_s, reading.power_kw, self._setpoint, following.followed)
+
+    def _trust(self) -> None:
+        """Take a setpoint for the battery's power only where something has shown that it is."""
+        self.active.gain = int(self._unseen or self.following.trusted(self._setpoint.mode))
 
     def _read_power(
-        self, site: Site, now_s: float, reading: Reading, reported_s: float, pv_kw: float
+        self, site: Site, now_s: float, reading: Reading, reported_s: float, expected_kw: float
     ) -> None:
         """Track load minus PV. A reading counts once, so a frozen meter winds nothing up."""
-        axis, response_s = self.active, site.dispatch.response_s
+        axis, response_s, pv_kw = self.active, site.dispatch.response_s, reading.pv_kw
+        if pv_kw is None:
+            # With a household meter, PV that is merely expected would be bought from the grid.
+            least_kw = reading.pv_least_kw
+            sure = least_kw is not None and not reading.at_grid
+            pv_kw = max(least_kw or 0.0, 0.0 if sure else expected_kw)
         change_kw = pv_kw - self._pv.produced_kw
-        self._pv.read(site, now_s, pv_kw, self.active.output)
-        if not reading.at_grid:
-            axis.load = reading.power_kw - pv_kw
-            return
+        self._pv.read(site, now_s, pv_kw, axis.output, self._exact)
+        self._sunny = not reading.night and max(pv_kw, expected_kw) > _WORKING_KW
         other = (0.0, 0.0)
         if self._pv.held_back and axis.load is not None:
             # Under a limit PV is an output of ours too, and it is the load that stays put.
             axis.load -= change_kw
             recent = self._pv.outputs.since(reported_s - response_s)
             other = (pv_kw - max(recent), pv_kw - min(recent))
-        if reported_s != self._reported.power_s or axis.load is None:
+        fresh = reported_s != self._reported.power_s
+        if not reading.at_grid:
+            axis.load = reading.power_kw - pv_kw
+        elif (fresh and Sensor.POWER not in self.audit.balance.still.late) or axis.load is None:
             axis.measure(reported_s, reading.power_kw, response_s, other)
+        if reading.pv_kw is not None and not (self._pv.held_back or self._exact):
+            used_kw = self._load_kw(reading) + max(axis.output, 0.0)
+            self.pv_cut.read(now_s, pv_kw, used_kw, expected_kw, response_s)
+
+    def _read_excluded(self, now_s: float, reading: Reading) -> None:
+        whole_kw = self._pv.produced_kw + (self.active.load or 0.0)
+        if self._exact or (reading.at_grid and self.audit.balance.generates and not reading.night):
+            whole_kw = math.inf
+        self._excluded.read(now_s, reading.excluded_kw, reading.excluded_least_kw or 0.0, whole_kw)
+
+    def _load_kw(self, reading: Reading) -> float:
+        others_kw = self._pv.produced_kw - self.active.output
+        return reading.power_kw + (others_kw if reading.at_grid else 0.0)
+
+    @property
+    def grid_lost(self) -> bool:
+        """Whether the grid is gone."""
+        return self.outage.lost or bool(self._last and self._last.grid_lost)
+
+    @property
+    def blind(self) -> bool:
+        """Whether control would rest on a reading that is not believed."""
+        return any(map(is_vital, self.doubts))
+
+    @property
+    def sound(self) -> bool:
+        """Whether nothing speaks against the readings."""
+        balance = self.audit.balance
+        unsure = balance.unsure or balance.wants_step or balance.still.late
+        return self._soc_believed and not (self.doubts or unsure)
 
     def live(self, site: Site, now_s: float) -> Live | None:
-        """Return the home for dispatch, or None where too little is known to act."""
+        """Return the home for dispatch, or None where too little is known."""
         soc = self.charge.soc(site.battery) if site.battery.capacity_kwh else 0.0
         oldest_s = min(self._last_s, self._soc_s) if site.battery.capacity_kwh else self._last_s
-        net_kw, last = self.active.load, self._last
-        if soc is None or net_kw is None or last is None or now_s - oldest_s > BRIDGE_S:
+        net_kw = self.active.load
+        if soc is None or net_kw is None or now_s - oldest_s > BRIDGE_S:
             return None
-        obeyed = self.reactive.gain == 1 and self._reactive_following.spell_s < BRIDGE_S
+        obeyed = self.reactive.gain == 1 and self._reactive_astray.spell_s < BRIDGE_S
         return Live(
             load_kw=self._plausible_load_kw(net_kw + self._pv.produced_kw),
             load_kvar=math.nan if self.reactive.load is None else self.reactive.load,
             pv_kw=self._pv.offered_kw,
             soc=soc,
-            excluded_kw=last.excluded_kw or 0.0,
+            excluded_kw=self._excluded.power_kw,
             catch_up=obeyed and self.reactive.signed and self._setpoint.mode is not Mode.OFF,
+            battery_kw=math.nan if self._exact else self.active.output,
+            stalled=self.following.stalled,
+            avoided=self.pv_cut.avoided(self._sunny),
         )
 
     def grid(self) -> tuple[float, float] | None:
@@ -146,20 +240,25 @@ class Observer:
     ) -> Sample:
         """Let time pass with the last reading held, and return what happened in it."""
         battery_kw = self.active.output + self._count_charge(site, duration_s)
-        self._watch_inverter(site, duration_s)
-        reading = self.reading
+        reading, balance, pv_kw = self.reading, self.audit.balance, self._pv.produced_kw
         grid_kw, grid_kvar = self.grid() or (math.nan, math.nan)
-        pv_kw = self._pv.produced_kw
-        guessed = reading is None or (reading.pv_kw is None and self._has_pv)
+        self._watch_inverter(site, duration_s, grid_kw)
+        if reading is None and self._lone_battery_kw is not None:
+            # What the battery's energy was worth depends only on which way the grid's flowed.
+            forced = self._setpoint.mode in FORCING
+            grid_kw = ((self.active.load or 0.0) + battery_kw) * forced
+            grid_kw = min(max(grid_kw, -abs(battery_kw)), abs(battery_kw))
+        pv_guessed = reading is None or (reading.pv_kw is None and self._has_pv)
         if reading is None or reading.at_grid:
             # A guess at the PV only splits the grid's power, which is still known and billed.
             load_kw = self._plausible_load_kw(grid_kw - battery_kw + pv_kw)
             battery_kw = grid_kw + pv_kw - load_kw
         else:
-            load_kw, pv_kw = reading.power_kw, math.nan if guessed else pv_kw
+            load_kw, pv_kw = reading.power_kw, math.nan if pv_guessed else pv_kw
         soc = self.charge.soc(site.battery)
-        believed = reading is not None and reading.soc is not None and self.charge.doubted is None
+        believed = self._soc_believed and Sensor.SOC not in balance.still.late
         solar_kvar = self.reactive.gain * self._setpoint.solar_kvar
+        unsure = balance.unsure or balance.evidence.verdict or self._excluded.guessed
         return Sample(
             load_kw=load_kw,
             load_kvar=grid_kvar - self.reactive.output,
@@ -170,21 +269,20 @@ class Observer:
             soc=soc if soc is not None and believed else math.nan,
             buy=buy,
             sell=sell,
-            excluded_kw=(reading and reading.excluded_kw) or 0.0,
-            pv_held_back=self._pv.held_back,
+            excluded_kw=self._excluded.power_kw,
+            pv_held_back=self._pv.held_back or self.pv_cut.cutting(self._sunny) or self.grid_lost,
             pv_forecast_kw=pv_forecast_kw,
-            load_guessed=bool(reading and reading.at_grid and guessed),
+            load_guessed=bool(reading and reading.at_grid and pv_guessed) or bool(unsure),
+            grid_doubted=not reading or Sensor.POWER in balance.still.late or self.blind,
         )
 
     def ignores_active(self, site: Site) -> bool:
         """Return whether the battery has long failed to follow its P setpoint."""
-        if self.active.sensed is not None:
-            return self._active_following.failing
-        return self.charge.unanswered(site.battery)
+        return self.following.astray.failing and site.battery.capacity_kwh > 0
 
     def ignores_reactive(self) -> bool:
         """Return whether the inverters have long failed to follow their Q setpoints."""
-        return self._reactive_following.failing
+        return self._reactive_astray.failing
 
     @property
     def _unseen(self) -> bool:
@@ -192,7 +290,7 @@ class Observer:
         return (
             self._setpoint.mode is Mode.FOLLOW_LOAD
             and self.active.sensed is None
-            and bool(self._last and self._last.at_grid and abs(self._last.power_kw) < _BALANCED_KW)
+            and bool(self._last and self._last.at_grid and abs(self._last.power_kw) < BALANCED_KW)
         )
 
     def _plausible_load_kw(self, load_kw: float) -> float:
@@ -201,41 +299,41 @@ class Observer:
 
     def _count_charge(self, site: Site, duration_s: float) -> float:
         """Advance the SoC estimate. Return the battery power that only the SoC has revealed."""
-        axis, charge = self.active, self.charge
-        sensed = axis.sensed is not None
-        powers_kw = np.array([axis.output, 0.0 if sensed or self._unseen else self._asked_kw(site)])
-        gained_kwh, asked_kwh = stored_rate_kw(site.battery, powers_kw) * (duration_s / HOUR_S)
-        charge.count(duration_s, float(gained_kwh), float(asked_kwh))
-        axis.gain = 0 if charge.unanswered(site.battery) and not self._unseen else 1
-        unexplained_kwh = charge.take_unexplained_kwh() * (not sensed)
-        self._reveal_load(site, duration_s, unexplained_kwh)
-        self._unbooked_kwh += unexplained_kwh
-        booked_kwh = self._unbooked_kwh * min(duration_s / _BOOKING_S, 1.0)
-        self._unbooked_kwh -= booked_kwh
-        return booked_kwh * HOUR_S / duration_s
+        axis, charge, battery, balance = self.active, self.charge, site.battery, self.audit.balance
+        sensed, mode = axis.sensed is not None, self._setpoint.mode
+        raw_kw = self.audit.flows.battery_kw if self.audit.flows and sensed else axis.output
+        asked_kw = 0.0 if self._unseen or self._excused(site) else self._setpoint.battery_kw
+        rates_kw = stored_rate_kw(battery, np.array([axis.output, raw_kw, asked_kw]))
+        gained_kwh, raw_kwh, asked_kwh = (rates_kw * (duration_s / HOUR_S)).tolist()
+        measured = sensed or (self.reading is not None and self.following.confirmed)
+        measured &= abs(axis.output) > _WORKING_KW and not self._unseen
+        if Sensor.BATTERY in balance.still.late and not self.following.confirmed:
+            charge.forget_measured()
+        charge.count(gained_kwh, measured)
+        balance.count(self._last_s, raw_kwh * battery.soc_per_kwh * measured)
+        if not sensed and self.reading:
+            soc = self.reading.soc if self._soc_believed else None
+            self.following.count(duration_s, mode, asked_kwh * battery.soc_per_kwh, soc)
 
-    def _reveal_load(self, site: Site, duration_s: float, unexplained_kwh: float) -> None:
-        """Move the load by what the SoC shows, where the meter shows nothing."""
-        self._revealed_kwh += unexplained_kwh
-        self._revealed_s = min(self._revealed_s + duration_s, _BOOKING_S)
-        if self._unseen and self.active.load is not None:
-            if abs(self._revealed_kwh) * site.battery.soc_per_kwh < _REVEALING_SOC:
-                return
-            missed_kw = self._revealed_kwh * HOUR_S / self._revealed_s
+        hidden_kw = self._hidden.book(duration_s, charge.take_unexplained_kwh() * (not sensed))
+        least_kwh = battery.stored_kwh(_REVEALING_SOC) * self._unseen
+        if (missed_kw := self._hidden.take_missed_kw(least_kwh)) and self._unseen:
             until_s = self._last_s + duration_s + site.dispatch.min_interval_s + 1
-            self.active.assume(self.active.load - missed_kw, until_s)
-        self._revealed_kwh = self._revealed_s = 0.0
+            axis.assume((axis.load or 0.0) - missed_kw, until_s)
+        return hidden_kw
 
-    def _asked_kw(self, site: Site) -> float:
-        """Return the P setpoint, or 0 near full or empty, where batteries taper on their own."""
+    def _excused(self, site: Site) -> bool:
+        """Return whether the battery is so near full or empty that it may do less than asked."""
         asked_kw, soc = self._setpoint.battery_kw, self.charge.soc(site.battery) or 0.0
-        lowest = site.battery.min_soc + _TAPER_SOC
-        return 0.0 if (soc > 100 - _TAPER_SOC if asked_kw > 0 else soc < lowest) else asked_kw
+        if asked_kw > 0:
+            return soc > 100 - (_KNOWN_TAPER_SOC if self.following.followed else _TAPER_SOC)
+        return asked_kw < 0 and soc < site.battery.min_soc + _TAPER_SOC
 
-    def _watch_inverter(self, site: Site, duration_s: float) -> None:
-        if self.reading is None or self._setpoint.mode is Mode.OFF:
+    def _watch_inverter(self, site: Site, duration_s: float, grid_kw: float) -> None:
+        setpoint, response_s = self._setpoint, site.dispatch.response_s
+        if self.reading is None or setpoint.mode is Mode.OFF or self._exact:
             return
-        if self._asked_kw(site) == self.active.setpoint:
-            self._active_following.add(duration_s, self.active.setpoint, self.active.output)
+        excused = self._excused(site)
+        self.following.add(duration_s, setpoint, self.active.output, grid_kw, excused, response_s)
         if self.reactive.setpoint:
-            self._reactive_following.add(duration_s, self.reactive.setpoint, self.reactive.output)
+            self._reactive_astray.add(duration_s, self.reactive.setpoint, self.reactive.output)

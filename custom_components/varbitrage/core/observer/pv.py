@@ -31,15 +31,20 @@ class Pv:
         self._limit_kw = limit_kw
         self._limits.add(now_s, limit_kw)
 
-    def read(self, site: Site, now_s: float, produced_kw: float, battery_kw: float) -> None:
-        """Take a reading. A raised limit hides the PV until the inverter has had time to act."""
+    def read(
+        self, site: Site, now_s: float, produced_kw: float, battery_kw: float, exact: bool
+    ) -> None:
+        """Take a reading. A raised limit hides the PV until the inverter has had time to act.
+
+        An `exact` reading is of what the panels offer.
+        """
         limit_kw = min(self._limits.since(now_s - site.dispatch.response_s))
         if site.solar.hybrid:
             limit_kw = min(limit_kw, site.battery.rating_kva + max(battery_kw, 0.0))
         self.produced_kw = produced_kw
         self.outputs.add(now_s, produced_kw)
         self.held_back = produced_kw >= limit_kw - _NEAR_LIMIT_KW
-        if not self.held_back:
+        if exact or not self.held_back:
             self.offered_kw = produced_kw
         else:
             self.offered_kw = max(

@@ -1,0 +1,135 @@
+"""Follows each step of the setpoint until the sensors show what came of it.
+
+The home does not know when we step, so what moves then moves because of us.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+import math
+
+from ..setpoint import FORCING, SAFE, Mode, Setpoint
+from .recent import MEMORY_S
+from .suspects import INVERTER_REVERSED, TOLERANCE, Doubt, Flows, Sensor, balances, explanations
+
+# Smaller steps drown in the load's flutter.
+VISIBLE_KW = 0.25
+
+
+@dataclass(frozen=True)
+class Echo:
+    """What came of a step: it balanced, `suspects` would explain it, or a sensor was `late`.
+
+    `error` is the share of the step that was left over. A `telling` step is one that an inverter
+    would not have made by itself. A `prompt` echo came within the response time.
+    """
+
+    start_s: float
+    sensed: bool
+    prompt: bool
+    telling: bool
+    obeyed: bool = False
+    error: float = 0.0
+    suspects: frozenset[Doubt] = frozenset()
+    late: Sensor | None = None
+
+
+@dataclass(frozen=True)
+class _Step:
+    asked_s: float
+    start_s: float
+    before: Flows
+    telling: bool
+
+
+class Steps:
+    """Keeps one step at a time. `echoes` counts those that were seen."""
+
+    def __init__(self) -> None:
+        self.echoes = 0
+        self._setpoint = SAFE
+        self._step: _Step | None = None
+        self._last: Flows | None = None
+
+    @property
+    def waiting_since_s(self) -> float:
+        """When the step that has not shown yet was asked for."""
+        return self._step.asked_s if self._step else math.inf
+
+    def command(self, now_s: float, setpoint: Setpoint, response_s: float) -> None:
+        """Note the setpoint in force."""
+        old, self._setpoint, last = self._setpoint, setpoint, self._last
+        first = old.mode is Mode.OFF
+        if setpoint.mode is Mode.OFF or last is None:
+            self._step = None
+        elif first or abs(setpoint.battery_kw - old.battery_kw) >= VISIBLE_KW:
+            # The last step may still be on its way, and would be taken for part of this one.
+            if self._step and now_s - self._step.start_s <= response_s:
+                return
+            visible = abs(setpoint.battery_kw - last.battery_kw) >= VISIBLE_KW
+            telling = first or setpoint.mode in FORCING
+            self._step = _Step(now_s, now_s, last, telling) if visible else None
+
+    def read(self, now_s: float, flows: Flows | None, response_s: float) -> Echo | None:
+        """Take a reading, and return the step's echo if this is it."""
+        step, self._last = self._step, flows
+        if step is None:
+            return None
+        before = step.before
+        if flows is None or now_s - step.asked_s > MEMORY_S or not _comparable(before, flows):
+            self._step = None
+            return None
+        moved = flows.battery_sensed and abs(flows.battery_kw - before.battery_kw) >= VISIBLE_KW
+        echo = Echo(step.start_s, moved, now_s - step.start_s <= 2 * response_s, step.telling)
+        overdue = now_s - step.start_s >= response_s
+        found = self._sensed(step, flows, echo) if moved else self._unsensed(step, flows, echo)
+        if found and found.suspects and flows.battery_sensed and not (moved or overdue):
+            # The battery's own sensor will tell a reversed meter from a reversed inverter.
+            return None
+        if found:
+            self._step = None
+            self.echoes += 1
+        elif overdue and flows.battery_sensed and not moved:
+            # A write budget is holding it back: when it comes, compare with the moment before.
+            self._step = replace(step, start_s=now_s, before=flows)
+        return found
+
+    def _sensed(self, step: _Step, flows: Flows, echo: Echo) -> Echo | None:
+        before, asked_kw = step.before, self._setpoint.battery_kw
+        step_kw = flows.battery_kw - before.battery_kw
+        obeyed = step_kw * (asked_kw - before.battery_kw) > 0
+        if balances(before, flows, step_kw):
+            opposite = abs(flows.battery_kw + asked_kw) < TOLERANCE * abs(asked_kw)
+            if opposite and not obeyed and echo.prompt:
+                return replace(echo, suspects=frozenset({INVERTER_REVERSED}))
+            return replace(echo, obeyed=obeyed)
+        if not echo.prompt:
+            return None
+        if suspects := frozenset(explanations(before, flows, step_kw, pv_steady=True)):
+            return replace(echo, suspects=suspects)
+        arrived = abs(flows.battery_kw - asked_kw) < TOLERANCE * abs(step_kw)
+        # An inverter's own loop also keeps the meter still, but only at zero.
+        ours = arrived and (flows.meter_kw or self._setpoint.mode in FORCING)
+        if ours and flows.at_grid and flows.meter_kw == before.meter_kw:
+            return replace(echo, obeyed=True, late=Sensor.POWER)
+        return None
+
+    def _unsensed(self, step: _Step, flows: Flows, echo: Echo) -> Echo | None:
+        """Judge by the grid meter alone, taking the battery to be where it was asked to be."""
+        before = replace(step.before, battery_sensed=False)
+        after = replace(flows, battery_kw=self._setpoint.battery_kw, battery_sensed=False)
+        step_kw = after.battery_kw - before.battery_kw
+        if not flows.at_grid or abs(step_kw) < VISIBLE_KW:
+            return None
+        if balances(before, after, step_kw):
+            if flows.battery_sensed and flows.battery_kw != before.battery_kw:
+                return None
+            error = abs((after.load_kw - before.load_kw) / step_kw)
+            late = Sensor.BATTERY if flows.battery_sensed else None
+            return replace(echo, obeyed=True, error=error, late=late)
+        suspects = frozenset(explanations(before, after, step_kw, pv_steady=True))
+        return replace(echo, suspects=suspects) if suspects and echo.prompt else None
+
+
+def _comparable(before: Flows, after: Flows) -> bool:
+    return (before.pv_sensed, before.battery_sensed) == (after.pv_sensed, after.battery_sensed)
