@@ -2,7 +2,9 @@
 
 import asyncio
 from copy import deepcopy
+from functools import partial
 
+from custom_components.varbitrage.core.pace import is_urgent
 from custom_components.varbitrage.core.setpoint import Live, Mode, Setpoint
 from custom_components.varbitrage.core.site import Battery, Site
 from custom_components.varbitrage.inverters.driver import Driver
@@ -49,7 +51,8 @@ class Bench:
         grid_kw = (power_w - fake.surplus_w) / 1000
         setpoint = Setpoint(mode, power_w / 1000, var / 1000, grid_kw=grid_kw, **more)
         live = Live(fake.load_w / 1000, 0.0, fake.pv_w / 1000, fake.soc)
-        self.wish = Wish(setpoint, self.site, live, manual, renewing)
+        urgent = partial(is_urgent, self.site, live, wanted=setpoint)
+        self.wish = Wish(setpoint, self.site, live, manual, renewing, urgent)
         self.freezer.tick(0.01)
         self.driver.poke()
 

@@ -27,7 +27,10 @@ _ENTITY_ACTIONS = {
 
 @dataclass(frozen=True)
 class Entity:
-    """`state` may be a function of the `Fake`, as may `available`. `entry` names a second entry."""
+    """`state` may be a function of the `Fake`, as `available` is.
+
+    `entry` names a second config entry, or is None for an entity from YAML.
+    """
 
     entity_id: str
     unique_id: str
@@ -35,7 +38,8 @@ class Entity:
     attributes: dict = field(default_factory=dict)
     key: str | None = None
     device: str | None = "inverter"
-    entry: str = ""
+    entry: str | None = ""
+    platform: str | None = None
     disabled: bool = False
     available: Callable = lambda fake: True
 
@@ -98,7 +102,7 @@ class Fake:
         self.online, self.refusing, self.gate = True, set(), None
         # While this is a dict, the entities show it in place of their values.
         self.stale = None
-        self.entries, self.devices = {}, {}
+        self.entries, self.devices = {None: None}, {}
         for entity in stand_in.entities:
             self._register(entity)
         for action in (*_ENTITY_ACTIONS, *stand_in.actions):
@@ -142,7 +146,7 @@ class Fake:
         self.show()
 
     def _register(self, entity):
-        platform = self.stand_in.platform
+        platform = entity.platform or self.stand_in.platform
         if entity.entry not in self.entries:
             entry = MockConfigEntry(domain=platform, data=self.stand_in.entry_data)
             entry.add_to_hass(self.hass)

@@ -144,10 +144,14 @@ async def a_power_beyond_the_rating_is_clamped(bench):
 async def the_budget_bounds_a_restless_setpoint(bench):
     bench.start(writes_per_day=96)
     bench.freezer.tick(900 - bench.freezer().timestamp() % 900)
-    updates, rated_w = 0, bench.fake.stand_in.rated_w
+    updates, last, rated_w = 0, {}, bench.fake.stand_in.rated_w
     for minute in range(44):
         mode, part = DAY[minute % 4]
-        updates += bool(await bench.command(mode, part * rated_w) + await bench.wait(60, 60))
+        writes = await bench.command(mode, part * rated_w) + await bench.wait(60, 60)
+        # A free keep-alive only repeats a write.
+        free = bench.driver.inverter.profile.keep_alive_free
+        updates += any(not free or last.get(name) != value for name, value in writes)
+        last |= dict(writes)
     assert 1 <= updates <= 3
 
 

@@ -100,8 +100,9 @@ class Device:
 class Command(Device):
     """What the inverter should do now. `Mode.OFF` hands it back to its owner.
 
-    Positive powers charge, absorb and import. `pv_w` and `grid_w` move only by more than the
-    deadband, so a step that is made from them does not change with every reading.
+    Positive powers charge, absorb and import. `pv_w` is the inverter's own PV if the profile finds
+    that, else the home's. It and `grid_w` move only by more than the deadband, so a step that is
+    made from them does not change with every reading. `ratings_w` has `charge` and `discharge`.
     """
 
     mode: Mode
@@ -113,6 +114,7 @@ class Command(Device):
     pv_w: float = 0.0
     soc: float | None = None
     battery: Battery = field(default_factory=Battery)
+    ratings_w: Mapping[str, float] = field(default_factory=dict)
     revert_s: int = 0
     saved: Mapping[str, str] = field(default_factory=dict)
 

@@ -15,17 +15,16 @@ from homeassistant.core import HomeAssistant, callback
 from homeassistant.exceptions import HomeAssistantError
 
 from ..const import DOMAIN, LOGGER
-from ..core.pace import Pace, is_urgent
+from ..core.pace import Pace
 from ..core.series import QUARTER_S
 from ..core.setpoint import SAFE, Mode, Setpoint, plain_mode
 from .device import Command
-from .profile import Power
+from .profile import AnyStep
 from .recognition import resolve
 from .retry import Retry
 from .trouble import Kind, Trouble
-from .wish import NOTHING, Asker, Wish, with_power, within_reach
+from .wish import NOTHING, Asker, Wish, as_written, within_reach
 from .writer import CALL_TIMEOUT_S, Writer
-from .writes import AnyStep, prepare
 
 # After this long without getting a command through, control goes back by whatever still works.
 STUCK_S = 120.0
@@ -53,7 +52,8 @@ class Driver:
         self.written = SAFE
         self.troubles: list[Trouble] = []
         self._hass, self._keep, self._changed = hass, keep, changed
-        self._pace = Pace()
+        self._pace, self._renewal = Pace(), Pace()
+        self._standing: list[AnyStep] = []
         self.configure(data)
         self._asker = Asker(self.saved)
         self._writer = Writer(self.inverter.profile, self.saved, self._async_engage)
@@ -69,7 +69,8 @@ class Driver:
         self.data, self.inverter = data, resolve(self._hass, data)
         profile, settings = self.inverter.profile, self.inverter.device.settings
         self._pace.writes_per_day = settings.get("writes_per_day", profile.writes_per_day)
-        self._pace.keep_alive_s = settings.get("keep_alive_s", profile.keep_alive_s)
+        self._renewal.writes_per_day = 0 if profile.keep_alive_free else self._pace.writes_per_day
+        self._renewal.keep_alive_s = settings.get("keep_alive_s", profile.keep_alive_s)
         self._misfits = [Trouble(Kind.WRONG_CONTROL, each) for each in self.inverter.misfits]
 
     @callback
@@ -127,7 +128,9 @@ class Driver:
         await self._keep()
 
     def _ask(self, wish: Wish, setpoint: Setpoint) -> Command:
-        return self._asker.command(time.time(), self.inverter, wish, setpoint, self._pace.renew_s)
+        return self._asker.command(
+            time.time(), self.inverter, wish, setpoint, self._renewal.renew_s
+        )
 
     def _outage(self) -> list[Trouble]:
         """Return the anchor if it is unavailable. An optional one stands only for itself."""
@@ -139,7 +142,7 @@ class Driver:
         return [Trouble(Kind.UNAVAILABLE, inverter.device.entities[role])]
 
     async def _async_update(self, wish: Wish) -> list[Trouble]:
-        now_s, setpoint = time.time(), within_reach(self.inverter, wish.setpoint)
+        now_s, setpoint = time.time(), within_reach(self.inverter, wish)
         if self._misfits or setpoint.mode is Mode.OFF:
             self._retry.clear()
             self._blocked_s = None
@@ -172,29 +175,40 @@ class Driver:
             self._manual_s = now_s
         if not survey.changed:
             retry.clear()
-            self.written = _as_written(ask, steps, setpoint) or self.written
+            self._note_written(ask, steps, setpoint, survey.troubles)
         new = not retry.troubles or not setpoint.commands_as(retry.setpoint)
-        due = retry.due(now_s, survey.troubles) or (new and self._allowed(now_s, wish, setpoint))
-        stale = self._pace.stale(now_s) and any(step.renew for step in steps)
-        if not ((survey.changed and due) or (stale and not retry.blocked)):
+        due = retry.due(now_s, survey.troubles) or (new and self._allowed(now_s, wish))
+        stale = self._renewal.stale(now_s) and not retry.blocked
+        if stale and self.inverter.profile.keep_alive_free and not (survey.changed and due):
+            # A change may be waiting for its slot, and the standing command must not lapse.
+            steps, setpoint, survey.changed = self._standing, self.written, False
+        if not ((survey.changed and due) or (stale and any(step.renew for step in steps))):
             return retry.troubles or survey.troubles, retry.blocked
         self._released = False
         self._release_retry.clear()
         outcome = await writer.async_write(ask, steps, survey.changed)
-        self._pace.wrote(now_s, setpoint)
+        self._renewal.wrote(now_s, setpoint)
+        if survey.changed or not self.inverter.profile.keep_alive_free:
+            self._pace.wrote(now_s, setpoint)
         retry.note(now_s, setpoint, outcome, self._pace.slot_s)
         if outcome.whole:
-            self.written = _as_written(ask, steps, setpoint, outcome.troubles) or self.written
+            self._note_written(ask, steps, setpoint, outcome.troubles)
         return outcome.troubles, not outcome.whole
 
-    def _allowed(self, now_s: float, wish: Wish, setpoint: Setpoint) -> bool:
+    def _note_written(
+        self, ask: Command, steps: list[AnyStep], setpoint: Setpoint, failed: Sequence[Trouble]
+    ) -> None:
+        self._standing = steps
+        self.written = as_written(ask, steps, setpoint, failed) or self.written
+
+    def _allowed(self, now_s: float, wish: Wish) -> bool:
         """Return whether the budget allows a change now, or it is one that never waits."""
         pace, written = self._pace, self.written
         if not pace.slot_s or 0 <= now_s - self._manual_s < RENEWAL_S:
             return True
         if written.mode is Mode.FOLLOW_LOAD and not self.inverter.profile.follows_load:
             written = replace(written, mode=plain_mode(written.battery_kw))
-        if is_urgent(wish.site, wish.live, written, setpoint):
+        if wish.urgent(written):
             return True
         return pace.allows(now_s) and not (wish.renewing and now_s % QUARTER_S < RENEWAL_S)
 
@@ -226,7 +240,7 @@ class Driver:
             outcome.whole = not outcome.troubles
             retry.note(now_s, SAFE, outcome, 0.0)
             if outcome.whole and not self._released:
-                self._released, self.written = True, SAFE
+                self._released, self.written, self._standing = True, SAFE, []
                 writer.handed_back(steps)
                 writer.read_back(ask)
         if self._released and not writer.unconfirmed:
@@ -245,20 +259,3 @@ class Driver:
                     await self._hass.services.async_call(
                         "homeassistant", "update_entity", target, blocking=True
                     )
-
-
-def _as_written(
-    ask: Command, steps: list[AnyStep], setpoint: Setpoint, failed: Sequence[Trouble] = ()
-) -> Setpoint | None:
-    """Return the setpoint as the battery's number takes it, or None if that was not written."""
-    for step in steps:
-        if isinstance(step, Power) and step.watts and abs(step.watts) == abs(ask.power_w):
-            write = prepare(ask, step)
-            if isinstance(write, Trouble) or (
-                write and write.subject in (t.subject for t in failed)
-            ):
-                return None
-            if write and write.watts is not None and write.watts != step.watts:
-                return with_power(setpoint, math.copysign(write.watts / 1000, ask.power_w))
-            break
-    return setpoint

@@ -18,6 +18,7 @@ __all__ = [
     "Power",
     "Press",
     "Profile",
+    "Require",
     "Restore",
     "Set",
     "Steps",
@@ -29,6 +30,7 @@ class Find:
     """How to know an entity of the anchor's config entry. Those nearest to the anchor win.
 
     `unique_id` is a regular expression to search for, and `key` one for the whole translation key.
+    With neither, the entity is never searched for: the user chooses it.
     """
 
     domain: str
@@ -41,8 +43,8 @@ class Find:
     locked: bool = False
     # A control that is unavailable at night, which is no fault.
     sleeps: bool = False
-    # A blueprint may not put another of an integration's entities in its place.
-    strict: bool = False
+    # The integrations whose other entities a blueprint may not put in its place.
+    strict: tuple[str, ...] = ()
     # It may belong to another config entry of the integration.
     anywhere: bool = False
     # A power sensor that is positive while discharging or exporting.
@@ -89,12 +91,22 @@ class Restore(Step):
     """Give a control the state that its owner had set.
 
     Where that is unknown, or among `ours`, the states that only a forced mode leaves behind,
-    `default` is written in its place, in the entity's own unit.
+    `default` is written in its place: a power, or a value as `Set` takes it.
     """
 
     role: str
-    default: str | float | None = None
+    default: str | float | Power | None = None
     ours: tuple[str | float, ...] = ()
+
+
+@dataclass(frozen=True)
+class Require(Step):
+    """Write nothing, and raise a repair, while a setting of the owner's is not one of `states`."""
+
+    role: str
+    states: tuple[str, ...]
+    # An unknown state does not pass either.
+    known: bool = False
 
 
 @dataclass(frozen=True)
@@ -112,7 +124,8 @@ class Call(Step):
     data: Mapping[str, Any]
 
 
-type Steps = Iterator[Set | Power | Restore | Press | Call]
+type AnyStep = Set | Power | Restore | Require | Press | Call
+type Steps = Iterator[AnyStep]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -124,7 +137,8 @@ class Profile:
 
     Set-up knows the `sensors` named `soc`, `battery`, `battery_discharge`, `pv`, `grid`,
     `grid_export`, `capacity`, `max_charge` and `max_discharge`; the last two also bound the power
-    that is asked for. Other names are the profile's own. A role may list several ways to find it.
+    that is asked for. `own_pv` is the PV behind this inverter, where `pv` is more than that. Other
+    names are the profile's own. A role may list several ways to find it.
     """
 
     title: str
@@ -132,7 +146,7 @@ class Profile:
     integrations: tuple[str, ...] = ()
     controls: Mapping[str, Find | tuple[Find, ...]]
     sensors: Mapping[str, Find | tuple[Find, ...]] = field(default_factory=dict)
-    steps: Callable[[Command], Iterable[Set | Power | Restore | Press | Call]]
+    steps: Callable[[Command], Iterable[AnyStep]]
     # The modes of a battery that takes no power. Empty: it takes any power.
     modes: tuple[Mode, ...] | Callable[[Device], tuple[Mode, ...]] = ()
     # It has a self-consumption mode of its own.
@@ -141,6 +155,8 @@ class Profile:
     writes_per_day: int = 288
     # How often steps with `renew` are repeated. `Command.revert_s` is three times this.
     keep_alive_s: float = 0
+    # Keep-alives wear nothing, so the write budget neither counts nor stretches them.
+    keep_alive_free: bool = False
     # How long the controls may take to show a write.
     lag_s: float = 60
     # How often to refresh controls that their integration does not poll.

@@ -27,6 +27,7 @@ _METERS = {
     "battery_discharge": ("battery_discharge", None),
 }
 _KWH = {"Wh": 1e-3, "kWh": 1.0, "MWh": 1e3}
+_ONE = "one"
 
 
 @dataclass(frozen=True)
@@ -102,14 +103,18 @@ class Inverter:
         return [
             entity_id
             for role, entity_id in self.controls.items()
-            if (finds := self.profile.finds(role))[0].strict
-            and (entry := self.device.registered(role))
-            and entry.config_entry_id
-            and not (
-                entry.platform in self.profile.integrations
-                and any(_matches(find, entry) for find in finds)
-            )
+            if (entry := self.device.registered(role))
+            and entry.platform in (find := self.profile.finds(role)[0]).strict
+            and not _matches(find, entry)
         ]
+
+    @property
+    def claims(self) -> set[object]:
+        """What no other writer may share: its controls, and what its actions address."""
+        settings = self.device.settings
+        port = [settings.get(key) for key in ("hub", "device_address", "model_address")]
+        addressed = {settings.get("device_id"), tuple(port) if port[0] else None} - {None}
+        return {*self.controls.values(), *addressed}
 
     @property
     def newer_version(self) -> str | None:
@@ -135,29 +140,35 @@ class Inverter:
     def battery(self) -> dict[str, Any]:
         """What it tells of the options' `battery` section. A disabled sensor tells nothing."""
         values = {
-            "capacity_kwh": self._total("capacity") or None,
+            "capacity_kwh": sum(map(_kwh, self._each("capacity"))) or None,
             "max_charge_kw": self.rating_w("max_charge") / 1000 or None,
             "max_discharge_kw": self.rating_w("max_discharge") / 1000 or None,
             "modes": [mode.value for mode in self.modes] or None,
         }
         return {key: value for key, value in values.items() if value is not None}
 
+    @property
+    def own_pv_w(self) -> float | None:
+        """The PV behind this inverter, or None if the home's has to stand for it."""
+        role = "own_pv" if "own_pv" in self.profile.sensors else "pv"
+        if role == "pv" and (role not in self.found or self.profile.meters.get("pv_less_battery")):
+            return None
+        sign = -1 if role in self.found and self.found[role].find.inverted else 1
+        return sign * sum(one.watts(_ONE) or 0.0 for one in self._each(role))
+
     def rating_w(self, role: str) -> float:
         """Return `max_charge` or `max_discharge`, or 0 if the integration does not tell."""
-        return self._total(role)
+        attribute = self.found[role].find.attribute if role in self.found else None
+        return round(sum(abs(one.watts(_ONE, attribute) or 0.0) for one in self._each(role)), 3)
 
-    def _total(self, role: str) -> float:
-        if not (found := self.found.get(role)):
-            return 0.0
-        total = 0.0
-        for entity_id in found.entity_ids:
-            one = Device(hass=self.device.hass, entities={role: entity_id})
-            if role == "capacity":
-                scale = _KWH.get(one.attribute(role, ATTR_UNIT_OF_MEASUREMENT), 0.0)
-                total += (one.number(role, found.find.attribute) or 0.0) * scale
-            else:
-                total += abs(one.watts(role, found.find.attribute) or 0.0)
-        return round(total, 3)
+    def _each(self, role: str) -> list[Device]:
+        entity_ids = self.found[role].entity_ids if role in self.found else ()
+        return [Device(hass=self.device.hass, entities={_ONE: each}) for each in entity_ids]
+
+
+def _kwh(one: Device) -> float:
+    scale = _KWH.get(one.attribute(_ONE, ATTR_UNIT_OF_MEASUREMENT), 0.0)
+    return round((one.number(_ONE) or 0.0) * scale, 3)
 
 
 @callback
@@ -183,7 +194,7 @@ def resolve(hass: HomeAssistant, data: Mapping[str, Any]) -> Inverter:
     found = {r: Found(profile.finds(r)[0], (given[r],)) for r in profile.controls if given.get(r)}
     anchor = next((registry.async_get(each.entity_ids[0]) for each in found.values()), None)
     if anchor and anchor.platform in profile.integrations:
-        entries = [each for each in registry.entities.values() if each.platform == anchor.platform]
+        entries = [e for e in registry.entities.values() if e.platform in profile.integrations]
         for role in (*profile.controls, *profile.sensors):
             if role not in found and (near := _search(hass, profile.finds(role), anchor, entries)):
                 found[role] = near
@@ -194,7 +205,8 @@ def resolve(hass: HomeAssistant, data: Mapping[str, Any]) -> Inverter:
 
 def _matches(find: Find, entry: er.RegistryEntry) -> bool:
     return (
-        entry.domain == find.domain
+        bool(find.unique_id or find.key)
+        and entry.domain == find.domain
         and bool(re.search(find.unique_id, str(entry.unique_id)))
         and (not find.key or bool(re.fullmatch(find.key, entry.translation_key or "")))
     )
@@ -224,8 +236,14 @@ def _search(
         return kinship(entry), len(shared), not entry.disabled
 
     for find in finds:
-        matches = [e for e in entries if _matches(find, e) and (find.anywhere or kinship(e)[0])]
+        matches = [
+            entry
+            for entry in entries
+            if _matches(find, entry)
+            and (kinship(entry)[0] or (find.anywhere and entry.platform == anchor.platform))
+        ]
         if matches:
-            chosen = matches if find.every else [max(matches, key=nearness)]
+            best = max(matches, key=nearness)
+            chosen = [e for e in matches if kinship(e) == kinship(best)] if find.every else [best]
             return Found(find, tuple(each.entity_id for each in chosen))
     return None

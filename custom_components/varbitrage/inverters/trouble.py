@@ -14,6 +14,7 @@ class Kind(StrEnum):
     REVERTS = "inverter_reverts"
     UNIT = "inverter_unit"
     OPTION = "inverter_option"
+    SETTING = "inverter_setting"
     WRONG_CONTROL = "inverter_wrong_control"
     TWO_WRITERS = "inverter_two_writers"
     NO_ENTRY = "inverter_no_entry"

@@ -2,45 +2,83 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 import math
 
 from ..core.setpoint import SAFE, Live, Mode, Setpoint
-from ..core.site import Site
+from ..core.site import Battery, Site
 from .device import Command
+from .profile import AnyStep, Power
 from .recognition import Inverter
+from .trouble import Trouble
+from .writes import prepare
 
 
 @dataclass(frozen=True)
 class Wish:
-    """`manual` is true during commissioning, and `renewing` until a new quarter has its plan."""
+    """`manual` is true during commissioning, and `renewing` until a new quarter has its plan.
+
+    `urgent` says whether the change from a written setpoint must not wait for the write budget.
+    """
 
     setpoint: Setpoint = SAFE
     site: Site = field(default_factory=Site)
     live: Live | None = None
     manual: bool = False
     renewing: bool = False
+    urgent: Callable[[Setpoint], bool] = lambda _: False
 
 
 NOTHING = Wish()
 
 
-def within_reach(inverter: Inverter, setpoint: Setpoint) -> Setpoint:
+def ratings_w(inverter: Inverter, battery: Battery) -> dict[str, float]:
+    """Return the lower of the integration's ratings and the settings'; 0 where neither tells."""
+    return {
+        role: min(filter(None, (inverter.rating_w(f"max_{role}"), set_kw * 1000)), default=0.0)
+        for role, set_kw in (
+            ("charge", battery.max_charge_kw),
+            ("discharge", battery.max_discharge_kw),
+        )
+    }
+
+
+def within_reach(inverter: Inverter, wish: Wish) -> Setpoint:
     """Return the setpoint within the battery's ratings, or self-consumption for a mode it lacks."""
+    setpoint = wish.setpoint
     if setpoint.mode is Mode.OFF:
         return SAFE
     if (modes := inverter.modes) and setpoint.mode not in modes:
         return replace(setpoint, mode=Mode.FOLLOW_LOAD)
-    rating_w = inverter.rating_w("max_charge" if setpoint.battery_kw > 0 else "max_discharge")
-    if not 0 < rating_w < abs(setpoint.battery_kw) * 1000:
+    role = "charge" if setpoint.battery_kw > 0 else "discharge"
+    rating_kw = ratings_w(inverter, wish.site.battery)[role] / 1000
+    if not 0 < rating_kw < abs(setpoint.battery_kw) - 1e-9:
         return setpoint
-    return with_power(setpoint, math.copysign(rating_w / 1000, setpoint.battery_kw))
+    return with_power(setpoint, math.copysign(rating_kw, setpoint.battery_kw))
 
 
 def with_power(setpoint: Setpoint, battery_kw: float) -> Setpoint:
     """Return the setpoint at another battery power, of which the grid takes the difference."""
     grid_kw = setpoint.grid_kw + battery_kw - setpoint.battery_kw
     return replace(setpoint, battery_kw=battery_kw, grid_kw=grid_kw)
+
+
+def as_written(
+    ask: Command, steps: list[AnyStep], setpoint: Setpoint, failed: Sequence[Trouble]
+) -> Setpoint | None:
+    """Return the setpoint as the battery's number takes it, or None if that was not written."""
+    for step in steps:
+        if isinstance(step, Power) and step.watts and abs(step.watts) == abs(ask.power_w):
+            write = prepare(ask, step)
+            if isinstance(write, Trouble) or (
+                write and write.subject in (t.subject for t in failed)
+            ):
+                return None
+            if write and write.watts is not None and write.watts != step.watts:
+                return with_power(setpoint, math.copysign(write.watts / 1000, ask.power_w))
+            break
+    return setpoint
 
 
 @dataclass
@@ -59,7 +97,9 @@ class Asker:
         """Return the command for a setpoint."""
         if live := wish.live:
             tracking, limit_kw = wish.site.dispatch, setpoint.pv_limit_kw
-            pv_kw = max(live.pv_kw if limit_kw is None else min(live.pv_kw, limit_kw), 0.0)
+            pv_kw = live.pv_kw if limit_kw is None else min(live.pv_kw, limit_kw)
+            own_w = inverter.own_pv_w
+            pv_kw = max(pv_kw if own_w is None else own_w / 1000, 0.0)
             moved = abs(pv_kw - self._pv_kw) * 1000 >= tracking.deadband_w or not pv_kw
             rested = not 0 <= now_s - self._pv_s < tracking.min_interval_s
             if moved and (rested or not setpoint.commands_as(self._setpoint)):
@@ -79,6 +119,7 @@ class Asker:
             pv_w=_whole(self._pv_kw),
             soc=self._soc,
             battery=wish.site.battery,
+            ratings_w=ratings_w(inverter, wish.site.battery),
             revert_s=int(3 * renew_s),
             saved=self.saved,
         )

@@ -9,9 +9,9 @@ import math
 import time
 
 from .device import Command
-from .profile import Call, Profile, Restore
+from .profile import AnyStep, Call, Profile, Restore
 from .trouble import Kind, Trouble
-from .writes import AnyStep, Write, prepare
+from .writes import Write, prepare
 
 CALL_TIMEOUT_S = 45.0
 # An inverter that rounds a value by this fraction has not drifted from it.
@@ -160,7 +160,7 @@ class Writer:
         if isinstance(step, Call):
             return False
         if not ask.on:
-            unusable = trouble.kind is Kind.UNIT
+            unusable = trouble.kind in (Kind.UNIT, Kind.SETTING)
             untouched = (step.optional or isinstance(step, Restore)) and step.role not in self.saved
             return unusable or untouched or self._locked(step, trouble)
         asleep = self._profile.finds(step.role)[0].sleeps and ask.pv_w < 100

@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 import math
 from typing import Any
 
 from homeassistant.const import ATTR_ENTITY_ID, ATTR_UNIT_OF_MEASUREMENT, PERCENTAGE
 
 from .device import Command, as_number, watts_per_unit
-from .profile import Call, Power, Press, Restore, Set
+from .profile import AnyStep, Call, Power, Press, Require, Restore, Set
 from .trouble import Kind, Trouble
 
-type AnyStep = Set | Power | Restore | Press | Call
 type Value = str | float
 
 
@@ -61,6 +60,10 @@ def prepare(ask: Command, step: AnyStep) -> Write | Trouble | None:
     if not ask.has(step.role):
         return None
     entity_id = ask.entities[step.role]
+    if isinstance(step, Require):
+        state = ask.state(step.role)
+        met = state in step.states or (state is None and not step.known)
+        return None if met else Trouble(Kind.SETTING, entity_id, ", ".join(step.states))
     if not ask.available(step.role):
         return Trouble(Kind.UNAVAILABLE, entity_id)
     if isinstance(step, Press):
@@ -69,10 +72,13 @@ def prepare(ask: Command, step: AnyStep) -> Write | Trouble | None:
     if isinstance(step, Power):
         return _power(ask, step)
     value = step.value if isinstance(step, Set) else _restored(ask, step)
+    if isinstance(value, Power):
+        write = _power(ask, value)
+        return replace(write, step=step) if isinstance(write, Write) else write
     return None if value is None else _setting(ask, step, value)
 
 
-def _restored(ask: Command, step: Restore) -> Value | None:
+def _restored(ask: Command, step: Restore) -> Value | Power | None:
     state = ask.owner(step.role)
     ours = state is None or state in step.ours or as_number(state) in step.ours
     return step.default if ours else state
