@@ -134,3 +134,20 @@ async def test_a_removed_pv_forecast_is_not_dropped_silently(hass):
     result = await reconfigure(hass, entry, {"next_step_id": "user"})
     result = await submit(hass.config_entries.flow, result, shown(result))
     assert result["errors"] == {"pv_forecast": "entity_missing"}
+
+
+async def test_a_hybrid_s_ac_power_needs_the_battery_s(hass):
+    answers = SENSORS | {"pv": ["sensor.pv"], "signs": {"pv_less_battery": True}}
+    assert (await set_up(hass, answers))["errors"] == {"battery_power": "required"}
+    answers["battery_power"] = ["sensor.battery"]
+    result = await set_up(hass, answers, BATTERY, PRICES, SAVE)
+    assert result["data"]["meters"]["pv_less_battery"] is True
+
+
+async def test_a_grid_status_must_exist(hass):
+    status = {"grid_status": "binary_sensor.off_grid", "grid_status_inverted": True}
+    result = await set_up(hass, SENSORS | {"more": status})
+    assert result["errors"]["grid_status"] == "entity_missing"
+    hass.states.async_set("binary_sensor.off_grid", "off")
+    result = await set_up(hass, SENSORS | {"more": status}, BATTERY, PRICES, SAVE)
+    assert result["data"]["meters"].items() >= status.items()

@@ -23,6 +23,9 @@ from .form import SWITCH, FieldError, Form, Values, choice, number
 _DOMAINS = ["sensor", "number", "input_number"]
 _ONE = selector.EntitySelector({"domain": _DOMAINS})
 _MANY = selector.EntitySelector({"domain": _DOMAINS, "multiple": True})
+_STATUS = selector.EntitySelector(
+    {"domain": ["binary_sensor", "sensor", "input_boolean", "switch"]}
+)
 _WIRING_DEFAULTS = {spec.name: spec.default for spec in fields(Wiring)}
 _SENSOR_KEYS = [key for key, default in _WIRING_DEFAULTS.items() if default == ()] + ["soc"]
 _OPPOSITES = {
@@ -65,6 +68,7 @@ async def async_sensors_form(hass: HomeAssistant, chosen_forecasts: list[str]) -
             "battery_power_inverted": SWITCH,
             "battery_discharge": _MANY,
             "pv_inverted": SWITCH,
+            "pv_less_battery": SWITCH,
         },
         "reactive_power": {
             "reactive": _MANY,
@@ -76,6 +80,8 @@ async def async_sensors_form(hass: HomeAssistant, chosen_forecasts: list[str]) -
         },
         "more": {
             "excluded": _MANY,
+            "grid_status": _STATUS,
+            "grid_status_inverted": SWITCH,
             "no_battery": SWITCH,
             "power_in_va": SWITCH,
             "stale_minutes": number("min"),
@@ -141,6 +147,9 @@ def _check_choices(meters: Values, no_battery: bool) -> None:
     for opposite, key in _OPPOSITES.items():
         if opposite in meters and key not in meters:
             raise FieldError(key, "required")
+    if "pv_less_battery" in meters:
+        for key in {"pv", "battery_power"} - meters.keys():
+            raise FieldError(key, "required")
     low, high = _STALE_MINUTES
     if not low <= meters.get("stale_minutes", low) <= high:
         raise FieldError("stale_minutes", "out_of_range", low=str(low), high=str(high))
@@ -158,6 +167,8 @@ def _check_sensors(hass: HomeAssistant, wiring: Wiring) -> None:
             raise FieldError(key, "used_twice", entity_id=entity_id)
     for key, entity_id in chosen:
         _check_sensor(key, _state(hass, key, entity_id), wiring.quantities[entity_id])
+    if wiring.grid_status:
+        _state(hass, "grid_status", wiring.grid_status)
 
 
 def _check_sensor(key: str, state: State, quantity: Quantity) -> None:

@@ -41,7 +41,7 @@ _SHOWN_EMPTY = {"capacity_kwh", "max_charge_kw", "max_discharge_kw", *_HOUR_KEYS
 _SIZE = ("capacity_kwh", "max_charge_kw", "max_discharge_kw")
 _DETAILS = (
     *("min_soc", "max_soc", "reserve_soc", "charge_efficiency", "discharge_efficiency"),
-    *("wear_cost", "min_power_kw", "grid_charging", "grid_export"),
+    *("wear_cost", "min_power_kw", "grid_charging", "grid_export", "learning"),
 )
 _CONVERTER = ("converter_kva", "max_reactive_kvar", "reactive_loss")
 _POWER_FACTOR = ("strategy", "limit", "penalty")
