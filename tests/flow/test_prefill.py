@@ -71,6 +71,24 @@ async def test_two_tariff_registers_suggest_no_fixed_price(hass):
     assert (await prefer(hass, *grids))["prices"]["buy"] == {}
 
 
+@pytest.mark.parametrize(
+    ("night", "suggested"),
+    [
+        ({"entity_energy_price": "sensor.night"}, False),
+        ({"entity_energy_price": "sensor.gone"}, False),
+        ({"number_energy_price": 0.2}, False),
+        ({"stat_energy_from": "sensor.night_kwh", "stat_cost": "sensor.night_cost"}, False),
+        ({"entity_energy_price": "sensor.price"}, True),
+        ({"stat_energy_to": "sensor.export_kwh"}, True),
+    ],
+)
+async def test_a_price_entity_is_suggested_only_if_it_serves_every_register(hass, night, suggested):
+    set_sensor(hass, "night", 0.2, "EUR/kWh")
+    day = {"type": "grid", "entity_energy_price": "sensor.price"}
+    found = (await prefer(hass, day, {"type": "grid", **night}))["prices"]["buy"]
+    assert found == ({"entity_id": "sensor.price"} if suggested else {})
+
+
 async def test_each_existing_forecast_is_suggested_once(hass):
     MockConfigEntry(domain="forecast_solar", entry_id="roof").add_to_hass(hass)
     array = {"type": "solar", "config_entry_solar_forecast": ["roof", "gone"]}

@@ -70,11 +70,24 @@ def _flows(hass: HomeAssistant, sources: list[Source]) -> tuple[list[str], list[
 
 
 def _price(hass: HomeAssistant, grids: list[Source], suffix: str) -> dict[str, Any]:
-    if entities := _sensors(hass, grids, f"entity_energy_price{suffix}"):
-        return {"entity_id": entities[0]}
-    # Several different fixed prices are tariff registers, whose hours the dashboard does not know.
-    prices = {grid.get(f"number_energy_price{suffix}") for grid in grids} - {None}
-    return {"price": prices.pop()} if len(prices) == 1 else {}
+    """Return the price that all meters share.
+
+    Different ones are tariff registers, whose hours the dashboard does not know.
+    """
+    meter = "stat_energy_to" if suffix else "stat_energy_from"
+    prices = {
+        (grid.get(f"entity_energy_price{suffix}"), grid.get(f"number_energy_price{suffix}"))
+        for grid in grids
+        if grid.get(meter)
+        or grid.get(f"entity_energy_price{suffix}")
+        or grid.get(f"number_energy_price{suffix}") is not None
+    }
+    if len(prices) != 1:
+        return {}
+    entity_id, price = prices.pop()
+    if entity_id:
+        return {"entity_id": entity_id} if hass.states.get(entity_id) else {}
+    return {} if price is None else {"price": price}
 
 
 def _capacity(hass: HomeAssistant, battery: Source) -> dict[str, float]:
