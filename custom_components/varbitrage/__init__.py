@@ -14,6 +14,7 @@ from .card.subscription import async_register_commands
 from .const import DOMAIN
 from .coordinator import VarbitrageConfigEntry, VarbitrageCoordinator
 from .core.settings import SettingError
+from .flow.prices_warnings import async_watch_warnings
 from .inverters.blueprint_install import async_install_blueprints
 from .loop.storage import Storage
 from .services import async_setup_services
@@ -33,6 +34,7 @@ async def async_setup(hass: HomeAssistant, config: ConfigType) -> bool:
     """Set up what all entries share."""
     async_setup_services(hass)
     async_follow_renames(hass)
+    async_watch_warnings(hass)
     async_register_commands(hass)
     async_register_views(hass)
     await async_register_card(hass)

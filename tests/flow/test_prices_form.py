@@ -1,3 +1,5 @@
+import re
+
 from homeassistant.config_entries import ConfigEntryState
 from homeassistant.core import SupportsResponse
 import pytest
@@ -16,11 +18,17 @@ from tests.flow.steps import (
     shown,
     submit,
 )
-from tests.sources.prices.market import EUR, register
+from tests.sources.prices.market import AUTUMN, EUR, SPRING, TODAY, at, listed, register, slots
 
 NIGHT = [{"start": "22:00:00", "end": "06:00:00", "price": 0.1, "days": ["mon"], "months": ["6"]}]
 FEES = {"buy_fee": 0.15, "buy_vat_percent": 25}
+HIDDEN = ("buy_schedule", "schedule_hidden")
+BENT = {"buy_threshold": 0.2, "buy_share_above": 0.1, "sell_threshold": 0.3, "sell_share_below": 0}
 CASES = [
+    (PRICES | {"buying": FEES | {"buy_schedule": NIGHT, "buy_hourly": True}}, 0.4375, 0),
+    (PRICES | {"selling": {"sell_link": "buy_raw", "sell_schedule": NIGHT}}, 0.25, 0.15),
+    (PRICES | {"selling": {"sell_link": "buy_raw", "sell_factor": 0.5}}, 0.25, 0.125),
+    (PRICES | {"selling": {"sell_link": "buy_raw"}, "thresholds": BENT}, 0.205, 0.3),
     ({"buy_price": 0.3, "sell_price": 0.05}, 0.3, 0.05),
     ({"buy_price": 0}, 0, 0),
     ({"buy_price": 0.3, "buying": {"buy_schedule": NIGHT}}, 0.1, 0),
@@ -29,6 +37,10 @@ CASES = [
     (PRICES | {"buying": FEES, "selling": {"sell_link": "buy_raw", "sell_fee": 0.01}}, 0.5, 0.24),
     (PRICES | {"sell_entity_id": "sensor.price", "selling": {"sell_fee": 0.05}}, 0.25, 0.2),
 ]
+
+
+def periods(*rows):
+    return PRICES | {"buying": {"buy_schedule": list(rows)}}
 
 
 @pytest.mark.parametrize(("answers", "buy", "sell"), CASES)
@@ -75,6 +87,31 @@ async def test_an_untouched_form_stores_the_same_prices(hass, answers):
             "sell_fee",
             "follows_buy_price",
         ),
+        (PRICES | {"buying": {"buy_factor": 103.4}}, "buy_factor", "out_of_range"),
+        (PRICES | {"thresholds": {"buy_threshold": 0.77}}, "buy_threshold", "threshold_unused"),
+        (PRICES | {"thresholds": {"buy_share_above": 0.1}}, "buy_threshold", "required"),
+        (PRICES | {"selling": {"sell_factor": 0.9}}, "sell_price", "sell_price_required"),
+        (
+            PRICES | {"selling": {"sell_link": "same_as_buy", "sell_hourly": True}},
+            "sell_hourly",
+            "follows_buy_price",
+        ),
+        (
+            PRICES | {"sell_price": 0.08, "selling": {"sell_unpaid_below_zero": "sensor.grid"}},
+            "sell_unpaid_below_zero",
+            "unreadable",
+        ),
+        (
+            PRICES | {"sell_price": 0.08, "selling": {"sell_unpaid_below_zero": "sensor.gone"}},
+            "sell_unpaid_below_zero",
+            "unreadable",
+        ),
+        (periods(*NIGHT, {"start": "21:00", "end": "07:00", "price": 0}), *HIDDEN),
+        (periods(*NIGHT, *NIGHT), *HIDDEN),
+        (periods({"price": 0.1, "text": "Rouge"}), "buy_schedule", "schedule_calendar"),
+        (periods({"price": 0.1, "calendar": "calendar.gone"}), "buy_schedule", "unreadable"),
+        (PRICES | {"change": {"change_date": "2017-01-01"}}, "change_date", "date_out_of_range"),
+        (PRICES | {"change": {"change_date": "2207-01-01"}}, "change_date", "date_out_of_range"),
         ({"buy_entity_id": "sensor.grid"}, "buy_entity_id", "unreadable"),
         (PRICES | {"sell_entity_id": "sensor.grid"}, "sell_entity_id", "unreadable"),
     ],
@@ -128,3 +165,83 @@ async def test_a_price_in_another_currency_gets_a_warning(hass, unit, warned):
     set_sensor(hass, "price", 0.25, unit)
     summary = (await set_up(hass, SENSORS, BATTERY, PRICES))["description_placeholders"]
     assert ("not converted" in summary["problems"]) is warned
+
+
+async def test_a_simple_tariff_shows_four_fields_and_needs_one(hass):
+    result = await set_up(hass, SENSORS, BATTERY)
+    assert open_sections(result) == []
+    result = await submit(
+        hass.config_entries.flow, result, shown(result) | {"buy_price": 0.3}, SAVE
+    )
+    assert result["data"]["prices"] == {
+        "buy": {"source": "fixed", "price": 0.3},
+        "sell": {"source": "none"},
+    }
+
+
+async def test_a_list_that_contradicts_its_state_is_refused_with_both_figures(hass, freezer):
+    freezer.move_to(at(TODAY, 14))
+    set_sensor(
+        hass, "price", 0.1, "EUR/kWh", prices=listed((s, e, 0.33) for s, e, _ in slots(TODAY))
+    )
+    text = message(await set_up(hass, SENSORS, BATTERY, PRICES), "buy_entity_id")
+    assert "sensor.price" in text
+    assert "0.1 ≠ 0.33" in text
+
+
+@pytest.mark.parametrize(
+    ("day", "hours"),
+    [(TODAY, [*range(24)]), (SPRING, [0, 1, *range(3, 24)]), (AUTUMN, [0, 1, 2, *range(2, 24)])],
+)
+async def test_the_last_page_gives_todays_prices_by_the_hour(hass, freezer, day, hours):
+    freezer.move_to(at(day, 23, 50))
+    rows = [(s, e, s.hour / 100 + s.minute / 1500) for s, e, _ in slots(day)]
+    set_sensor(hass, "price", rows[-1][2], "EUR/kWh", prices=listed(rows))
+    answers = PRICES | {"sell_price": 0.08, "buying": {"buy_fee": 0.1}}
+    table = (await set_up(hass, SENSORS, BATTERY, answers))["description_placeholders"]["hours"]
+    found = sorted(re.findall(r"(\d\d):00\*\* \| (\S+) \| (\S+) \|", table))
+    assert found == [(f"{hour:02}", f"{hour / 100 + 0.115:.4f}", "0.0800") for hour in hours]
+    assert {line.count("|") for line in table.splitlines()[2:]} == {7}
+
+
+@pytest.mark.parametrize(
+    ("currency", "answers", "key", "likely"),
+    [
+        ("EUR", {"buy_price": 30}, "buy_price", "0.3"),
+        ("EUR", {"buy_price": 295}, "buy_price", "0.295"),
+        ("EUR", {"buy_price": 0.003}, "buy_price", "0.3"),
+        ("EUR", {"buy_price": 0.295, "sell_price": 8.2}, "sell_price", "0.082"),
+        ("EUR", {"buy_price": 0.082, "sell_price": 0.295}, "sell_price", "0.082"),
+        ("EUR", {"buy_price": 0.295, "sell_price": -0.082}, "sell_price", "0.082"),
+        ("EUR", {"buy_price": 0.08, "sell_entity_id": "sensor.price"}, "sell_entity_id", "0.08"),
+        ("EUR", {"buy_entity_id": "sensor.cents"}, "buy_entity_id", "0.3"),
+        ("EUR", PRICES | {"buying": {"buy_fee": 15}}, "buy_fee", "0.15"),
+        ("EUR", PRICES | {"buying": {"buy_vat_percent": 0.19}}, "buy_vat_percent", "19"),
+        ("EUR", PRICES | {"buying": {"buy_vat_percent": 1.19}}, "buy_vat_percent", "19"),
+        ("EUR", periods({"start": "17:00", "price": 18.4}), "buy_schedule", "0.184"),
+        ("SEK", {"buy_price": 150}, "buy_price", "1.5"),
+        ("SEK", {"buy_price": 0.9, "sell_price": 8}, "sell_price", "0.08"),
+        ("JPY", {"buy_price": 16, "sell_price": 31}, "sell_price", "16"),
+        ("HUF", {"buy_price": 3600}, "buy_price", "36"),
+    ],
+)
+async def test_a_likely_slip_is_questioned_and_can_be_confirmed(
+    hass, currency, answers, key, likely
+):
+    hass.config.currency = currency
+    set_sensor(hass, "cents", 30, "EUR/kWh")
+    result = await set_up(hass, SENSORS, BATTERY, answers)
+    assert re.search(rf" {likely}(\?| is right)", message(result, key))
+    entry = (await submit(hass.config_entries.flow, result, answers, SAVE))["result"]
+    result = await reconfigure(hass, entry, {"next_step_id": "prices"}, answers)
+    assert result["step_id"] == "confirm"
+
+
+@pytest.mark.parametrize(
+    ("currency", "buy", "sell"),
+    [("JPY", 31, 16), ("HUF", 70, 5), ("CZK", 8.2, 1), ("IDR", 1444, 900), ("EUR", 0.3, 0.3)],
+)
+async def test_a_currencys_usual_prices_are_not_questioned(hass, currency, buy, sell):
+    hass.config.currency = currency
+    result = await set_up(hass, SENSORS, BATTERY, {"buy_price": buy, "sell_price": sell})
+    assert result["step_id"] == "confirm"

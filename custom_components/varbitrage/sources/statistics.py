@@ -17,11 +17,10 @@ from ..const import LOGGER
 from ..core.history import Channel, History
 from ..core.physics import Conditions, curtailment_floor_kw, power_for_rate
 from ..core.readings import Reading
-from ..core.series import HOUR_S, NO_SLOTS, QUARTER_S, Floats, Prices, Slots, quarter_start
+from ..core.series import HOUR_S, QUARTER_S, Floats, Prices, Slots, quarter_start
 from ..core.site import Battery, Site
-from .errors import SourceError
 from .meters import Meters
-from .prices import past_prices, recorded_entities
+from .prices import async_past
 from .wiring import STANDBY_KW, Measure, Wiring
 
 # PV counts as held back while the grid is this near the power at which it is curtailed.
@@ -55,10 +54,10 @@ async def async_recorded_history(
         return History()
     start_s, end_s = quarter_start(start_s), quarter_start(end_s)
     meters = Meters(hass, data["meters"])
-    price_ids = recorded_entities(hass, data["prices"])
+    past = await async_past(hass, data["prices"], start_s, end_s)
     try:
         recorded = await get_instance(hass).async_add_executor_job(
-            _query, hass, {*meters.entity_ids, *price_ids.values()}, start_s, end_s
+            _query, hass, {*meters.entity_ids, *past.entity_ids}, start_s, end_s
         )
     except SQLAlchemyError as error:
         LOGGER.warning("The recorder's statistics could not be read: %s", error)
@@ -66,16 +65,12 @@ async def async_recorded_history(
 
     def assemble() -> History:
         # A price sensor of the class `total` has no mean, only each period's last state.
-        raw = {
-            side: (recorded[entity_id].slots("mean", "state"), recorded[entity_id].unit)
-            for side, entity_id in price_ids.items()
-            if entity_id in recorded
-        }
-        try:
-            prices = past_prices(data["prices"], raw, start_s, end_s)
-        except SourceError as error:
-            LOGGER.debug("Recorded prices are left out: %s", error)
-            prices = Prices(NO_SLOTS, NO_SLOTS)
+        prices = past.prices(
+            {
+                entity_id: (recorded[entity_id].slots("mean", "state"), recorded[entity_id].unit)
+                for entity_id in past.entity_ids & recorded.keys()
+            }
+        )
         flows = _flows(meters, site, recorded)
         return _history(site, flows, prices, np.arange(start_s, end_s + 1, QUARTER_S, np.float64))
 

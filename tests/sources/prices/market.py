@@ -39,6 +39,16 @@ def listed(rows):
     return [{"start": start.isoformat(), "price": value} for start, _, value in rows]
 
 
+def listing(hass, attributes):
+    """Set an entity whose state is the market's present price, as an integration would."""
+    hass.states.async_set("sensor.price", present(), attributes)
+
+
+def present(minutes=15):
+    step_s = minutes * 60
+    return price(datetime.fromtimestamp(dt_util.utcnow().timestamp() // step_s * step_s, UTC))
+
+
 def assert_slots(found, expected, factor=1.0, added=0.0):
     assert found.start_s.tolist() == [start.timestamp() for start, _, _ in expected]
     assert found.end_s.tolist() == [end.timestamp() for _, end, _ in expected]

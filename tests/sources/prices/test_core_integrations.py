@@ -91,6 +91,13 @@ async def test_nord_pool_gives_today_until_tomorrow_is_published(hass, aioclient
     assert feed.fault is None
 
 
+@pytest.mark.parametrize("day", [SPRING, AUTUMN])
+async def test_nord_pool_is_whole_across_a_clock_change(hass, aioclient_mock, freezer, day):
+    freezer.move_to(at(day, 3, 7))
+    await nord_pool(hass, aioclient_mock, day)
+    assert_slots(await buy_of(hass, entity_of(hass, "nordpool", "SE3-current_price")), slots(day))
+
+
 async def omie(hass, aioclient_mock, last_day):
     def answer(url):
         day = date(*map(int, reversed(re.search(r"(\d\d)_(\d\d)_(\d{4})", url.name).groups())))
@@ -248,10 +255,9 @@ async def test_amber_joins_price_and_forecast_and_export_is_income(hass, minutes
         for channel in ("general", "feed_in")
     )
     prices = await PriceFeed(hass, {"buy": buy, "sell": sell}).async_refresh()
-    expected = [(at(TODAY, 14), *rows[0][1:]), *rows[1:]]
-    assert_slots(prices.buy, expected)
-    assert_slots(prices.sell, expected, factor=0.5)
-    assert prices.firm_until_s == rows[0][1].timestamp()
+    assert_slots(prices.buy, rows)
+    assert_slots(prices.sell, rows, factor=0.5)
+    assert prices.buy_firm_until_s == prices.sell_firm_until_s == rows[0][1].timestamp()
 
 
 async def test_comed_gives_the_present_price_in_dollars(hass, aioclient_mock):
@@ -261,3 +267,48 @@ async def test_comed_gives_the_present_price_in_dollars(hass, aioclient_mock):
     await hass.async_block_till_done()
     found = await buy_of(hass, "sensor.comed_5_minute_price")
     assert_slots(found, [(at(TODAY, 14), at(TODAY, 14, 15), 0.034)])
+
+
+async def green_planet(hass, aioclient_mock, day):
+    rows = slots(day, days=2)
+    result = {
+        "datum": [f"{start:%d.%m.%y, %H:%M} Uhr" for start, _, _ in rows],
+        "wert": [f"{value * 100:.2f}".replace(".", ",") for _, _, value in rows],
+    }
+    aioclient_mock.post(re.compile("green-planet-energy"), json={"result": result})
+    await set_up(hass, "green_planet_energy")
+    return feed_of(hass, entity_of(hass, "green_planet_energy", "gpe_current_price"))
+
+
+async def test_green_planet_gives_the_next_24_hours_and_is_asked_each_quarter(
+    hass, aioclient_mock, freezer
+):
+    freezer.move_to(at(TODAY, 14, 37))
+    feed = await green_planet(hass, aioclient_mock, TODAY)
+    assert_slots((await feed.async_refresh()).buy, slots(TODAY, days=2)[58:154])
+    freezer.move_to(at(TODAY, 14, 45))
+    assert_slots((await feed.async_refresh()).buy, slots(TODAY, days=2)[58:155])
+    assert feed.fault is None
+
+
+async def test_green_planet_is_not_asked_while_it_holds_yesterdays_prices(
+    hass, aioclient_mock, freezer
+):
+    freezer.move_to(at(TODAY, 23, 50))
+    feed = await green_planet(hass, aioclient_mock, TODAY)
+    await feed.async_refresh()
+    freezer.move_to(at(TOMORROW, 0, 1))
+    assert_slots((await feed.async_refresh()).buy, slots(TODAY, days=2)[95:191])
+    assert feed.fault is None
+
+
+@pytest.mark.parametrize("day", [SPRING, AUTUMN])
+async def test_green_planet_shifts_no_price_across_a_clock_change(
+    hass, aioclient_mock, freezer, day
+):
+    freezer.move_to(at(day - timedelta(days=1), 14))
+    feed = await green_planet(hass, aioclient_mock, day - timedelta(days=1))
+    found = (await feed.async_refresh()).buy
+    # Its library keeps one price for each time on the wall clock.
+    for start, _, value in slots(day)[:48]:
+        assert start.hour == 2 or value_at(found, start) == pytest.approx(value)

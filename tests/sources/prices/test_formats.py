@@ -8,6 +8,7 @@ import pytest
 from custom_components.varbitrage.core.series import quarter_edges
 from custom_components.varbitrage.sources.errors import SourceError
 from custom_components.varbitrage.sources.prices import async_preview
+from custom_components.varbitrage.sources.prices.units import kwh_factor
 
 from .market import (
     AUTUMN,
@@ -20,6 +21,7 @@ from .market import (
     buy_of,
     feed_of,
     listed,
+    present,
     price,
     slots,
     value_at,
@@ -34,7 +36,9 @@ def unit(text):
 
 def nord_pool(today, tomorrow):
     def rows(day):
-        return [{"start": s, "end": e, "value": p * 100} for s, e, p in day]
+        # Times of one zone sort by the wall clock, so the two 02:00 hours of autumn alternate.
+        by_wall_clock = sorted(day, key=lambda slot: slot[0])
+        return [{"start": s, "end": e, "value": p * 100} for s, e, p in by_wall_clock]
 
     bare = [p * 100 for _, _, p in today]
     return {
@@ -108,6 +112,41 @@ def czech(today, tomorrow):
     return {**unit("Kč/kWh"), **{s.isoformat(): p for s, _, p in today + tomorrow}}
 
 
+def wall_clock(moment):
+    """Return the time as code does that builds it from the hour and minute."""
+    return moment.replace(fold=0)
+
+
+def ge_spot(today, tomorrow):
+    def rows(day):
+        day = sorted(day, key=lambda slot: slot[0])
+        return [{"time": wall_clock(s), "value": p, "raw_value": p - 2} for s, _, p in day]
+
+    return {**EUR, "today_interval_prices": rows(today), "tomorrow_interval_prices": rows(tomorrow)}
+
+
+def ge_spot_market(today, tomorrow):
+    return ge_spot(*([(s, e, p + 2) for s, e, p in day] for day in (today, tomorrow)))
+
+
+def ge_spot_export(today, tomorrow):
+    def label(start):
+        repeated = start.replace(fold=0).utcoffset() != start.replace(fold=1).utcoffset()
+        return f"{start:%H:%M}" + (f"_{start.fold + 1}" if repeated else "")
+
+    def rows(day):
+        return [{"time": key, "value": p} for key, p in sorted((label(s), p) for s, _, p in day)]
+
+    exports = {"export_today_prices": rows(today), "export_tomorrow_prices": rows(tomorrow)}
+    return ge_spot(*([(s, e, 9) for s, e, _ in day] for day in (today, tomorrow))) | exports
+
+
+def pstryk(today, tomorrow):
+    rows = [{"start": f"{s:%Y-%m-%dT%H:%M:%S}", "price": p} for s, _, p in today + tomorrow]
+    best = sorted(rows, key=lambda row: row["price"])[:5]
+    return {**unit("PLN/kWh"), "All prices": rows, "Best prices": best, "Worst prices": rows[12:14]}
+
+
 def generic(row):
     return lambda today, tomorrow: {**EUR, "anything": [row(*slot) for slot in today + tomorrow]}
 
@@ -126,6 +165,10 @@ FORMATS = {
     "Zonneplan, legacy": zonneplan_legacy,
     "OMIE": omie,
     "Czech spot": czech,
+    "GE-Spot": ge_spot,
+    "GE-Spot, market": ge_spot_market,
+    "GE-Spot, export": ge_spot_export,
+    "Pstryk": pstryk,
     ", start and price": lambda today, tomorrow: {**EUR, "prices": listed(today + tomorrow)},
     ", two lists": lambda today, tomorrow: {**EUR, "a": listed(today), "b": listed(tomorrow)},
     ", camel case": generic(lambda s, e, p: {"startsAt": s.isoformat(), "total": str(p)}),
@@ -136,22 +179,82 @@ FORMATS = {
 }
 
 
+def show(hass, attributes, minutes=15, times=1, added=0):
+    scale = 1 / kwh_factor(attributes["unit_of_measurement"], "sensor.price")
+    hass.states.async_set("sensor.price", (present(minutes) * times + added) * scale, attributes)
+
+
 @pytest.mark.parametrize("name", FORMATS)
 async def test_a_format_is_named_and_read_whole(hass, freezer, name):
     for day, minutes in ((TODAY, 15), (TODAY, 60), (SPRING, 15), (AUTUMN, 15), (AUTUMN, 60)):
         freezer.move_to(at(day, 14, 7))
         today, tomorrow = slots(day, minutes), slots(day + timedelta(days=1), minutes)
-        hass.states.async_set("sensor.price", "0.123", FORMATS[name](today, tomorrow))
+        show(hass, FORMATS[name](today, tomorrow), minutes)
         assert_slots(await buy_of(hass), today + tomorrow)
     preview = await async_preview(hass, {"buy": {"entity_id": "sensor.price"}})
     source = name.partition(",")[0]
-    assert preview["buy"].source == (f"{source} (sensor.price)" if source else "sensor.price")
+    assert preview.sides["buy"].source == (f"{source} (sensor.price)" if source else "sensor.price")
 
 
 @pytest.mark.parametrize("name", FORMATS)
 async def test_a_format_gives_today_before_tomorrow_is_published(hass, name):
-    hass.states.async_set("sensor.price", "0.123", FORMATS[name](slots(TODAY), []))
+    show(hass, FORMATS[name](slots(TODAY), []))
     assert_slots(await buy_of(hass), slots(TODAY))
+
+
+@pytest.mark.parametrize("name", FORMATS)
+async def test_a_format_whose_state_says_otherwise_is_refused(hass, freezer, name):
+    freezer.move_to(at(TODAY, 23, 7))
+    for times, added in ((-1, 0), (1, 0.23), (1.21, 0), (100, 0), (0.001, 0)):
+        show(hass, FORMATS[name](slots(TODAY), slots(TOMORROW)), times=times, added=added)
+        with pytest.raises(SourceError) as caught:
+            await buy_of(hass)
+        assert (caught.value.reason, caught.value.entity_id) == ("price_mismatch", "sensor.price")
+
+
+def uneven_day():
+    return [
+        (s, e, round(0.2 + (index * 37 % 96) / 411, 5))
+        for index, (s, e, _) in enumerate(slots(TODAY))
+    ]
+
+
+@pytest.mark.parametrize(
+    "state",
+    [
+        lambda prices: round(prices[56], 2),
+        lambda prices: prices[55],
+        lambda prices: prices[57],
+        lambda prices: np.mean(prices[56:60]),
+        np.mean,
+        max,
+    ],
+    ids=["rounded", "late", "next", "the hour's mean", "the day's mean", "the highest"],
+)
+async def test_a_state_that_is_taken_from_its_list_agrees_with_it(hass, state):
+    rows = uneven_day()
+    attributes = {**EUR, "prices": listed(rows)}
+    hass.states.async_set("sensor.price", state([p for _, _, p in rows]), attributes)
+    assert_slots(await buy_of(hass), rows)
+
+
+@pytest.mark.parametrize("times", [-1, 100])
+async def test_a_list_that_starts_later_is_checked_for_sign_and_unit(hass, times):
+    rows = [(s, e, p * times) for s, e, p in uneven_day()[57:]]
+    hass.states.async_set(
+        "sensor.price", uneven_day()[57][2] * 1.1, {**EUR, "prices": listed(rows)}
+    )
+    with pytest.raises(SourceError):
+        await buy_of(hass)
+
+
+async def test_a_list_that_turns_wrong_does_not_replace_the_kept_prices(hass):
+    feed, rows = feed_of(hass), uneven_day()
+    for sign in (1, -1):
+        attributes = {**EUR, "prices": listed((s, e, p * sign) for s, e, p in rows)}
+        hass.states.async_set("sensor.price", rows[56][2], attributes)
+        assert_slots((await feed.async_refresh()).buy, rows)
+    assert feed.fault.reason == "price_mismatch"
 
 
 @pytest.mark.parametrize("minutes", [5, 10, 15, 20, 30, 60])
@@ -209,6 +312,18 @@ async def test_rows_may_come_in_any_order(hass):
     assert_slots(await buy_of(hass), slots(TODAY))
 
 
+@pytest.mark.parametrize("order", ["in time", "backwards", "by wall clock", "from 02:30"])
+@pytest.mark.parametrize("write", [str, lambda s: s, wall_clock, lambda s: f"{s:%Y-%m-%d %H:%M}"])
+async def test_the_repeated_hour_is_told_apart_however_it_is_written(hass, freezer, order, write):
+    freezer.move_to(at(AUTUMN, 14))
+    day = slots(AUTUMN)
+    rows = {"backwards": day[::-1], "by wall clock": sorted(day, key=lambda slot: slot[0])}
+    day = day[10:] if order == "from 02:30" else day
+    written = [{"start": write(s), "price": p} for s, _, p in rows.get(order, day)]
+    show(hass, {**EUR, "prices": written})
+    assert_slots(await buy_of(hass), day)
+
+
 async def test_rows_with_an_end_may_be_long(hass):
     rows = [{"start": at(TODAY), "end": at(TOMORROW), "price": 0.3}]
     hass.states.async_set("sensor.price", "0.3", {**EUR, "prices": rows})
@@ -224,7 +339,8 @@ async def test_predictions_extend_published_prices_and_are_marked(hass, key):
     )
     prices = await feed_of(hass).async_refresh()
     assert_slots(prices.buy, slots(TODAY) + [(s, e, 9) for s, e, _ in slots(TOMORROW)])
-    assert prices.firm_until_s == at(TOMORROW).timestamp()
+    assert prices.buy_firm_until_s == at(TOMORROW).timestamp()
+    assert prices.sell_firm_until_s == np.inf
 
 
 async def test_the_state_leads_up_to_a_list_that_starts_with_the_next_slot(hass):
@@ -270,20 +386,20 @@ def row(hour, **values):
         (
             "0.3",
             EUR | {"x": [row(14, price=300), row(15, price=280)]},
-            "price_unreadable",
-            "300 in the list",
+            "price_mismatch",
+            "≠ 300",
         ),
         (
             "0.3",
             EUR | {"raw_today": [row(14, value=30), row(15, value=28)]},
-            "price_unreadable",
-            "30 in the list",
+            "price_mismatch",
+            "≠ 30",
         ),
         (
             "30",
             unit("p/kWh") | {"rates": [row(14, value_inc_vat=30), row(15, value_inc_vat=28)]},
-            "price_unreadable",
-            "3000 in the list",
+            "price_mismatch",
+            "≠ 3000",
         ),
         ("3", EUR | {"2026-12-01T14:00:00+01:00": [3, 0.1]}, "price_unreadable", "[3, 0.1]"),
         ("0.3", EUR | {"x": [row(10, price=1), row(11, price=2)]}, "price_not_current", "T11:00"),

@@ -1,7 +1,7 @@
 """Prices outlast an outage and a restart, and actions are asked sparingly."""
 
 import asyncio
-from datetime import timedelta
+from datetime import datetime, timedelta
 import json
 from types import SimpleNamespace
 
@@ -24,12 +24,15 @@ from .market import (
     buy_of,
     feed_of,
     listed,
+    listing,
+    price,
     register,
     slots,
     value_at,
 )
 
 pytestmark = pytest.mark.usefixtures("berlin")
+PRICE_AT_TWO = price(datetime.fromisoformat("2026-12-01T14:00+01:00"))
 
 
 def restarted(hass, feed, entity_id="sensor.price"):
@@ -47,7 +50,7 @@ async def feed(hass, berlin):
 async def test_unchanged_prices_are_the_same_object(hass, feed, freezer):
     before = await feed.async_refresh()
     freezer.tick(60)
-    hass.states.async_set("sensor.price", "1", EUR | {"prices": listed(slots(TODAY))})
+    listing(hass, EUR | {"prices": listed(slots(TODAY))})
     assert await feed.async_refresh() is before
 
 
@@ -96,7 +99,9 @@ async def test_kept_predictions_stay_marked(hass, feed):
     hass.states.async_set("sensor.price", "0", attributes | {"forecast": listed(slots(TOMORROW))})
     await feed.async_refresh()
     hass.states.async_set("sensor.price", "0", attributes)
-    assert (await restarted(hass, feed).async_refresh()).firm_until_s == at(TOMORROW).timestamp()
+    assert (await restarted(hass, feed).async_refresh()).buy_firm_until_s == at(
+        TOMORROW
+    ).timestamp()
 
 
 @pytest.mark.parametrize("damage", [{"rows": [[1, 2]]}, {"rows": "x"}, {"firm_until_s": "x"}])
@@ -123,7 +128,7 @@ def supplier(hass, berlin):
     entry = MockConfigEntry(domain="zonneplan", state=ConfigEntryState.LOADED)
     entry.add_to_hass(hass)
     hourly, quarterly = (
-        register(hass, "sensor", "zonneplan", f"uuid_{key}", "0.77", EUR, config_entry=entry)
+        register(hass, "sensor", "zonneplan", f"uuid_{key}", PRICE_AT_TWO, EUR, config_entry=entry)
         for key in ("current_electricity_price", "current_quarter_hour_electricity_price")
     )
     supplier = SimpleNamespace(hourly=hourly, quarterly=quarterly, entry=entry)
@@ -152,7 +157,7 @@ async def test_zonneplan_is_asked_for_the_chosen_sensors_slot_length(hass, suppl
 
 async def test_without_its_action_an_integration_is_a_bare_sensor(hass, supplier):
     hass.services.async_remove("zonneplan", "get_electricity_prices")
-    assert (await buy_of(hass, supplier.hourly)).value.tolist() == [0.77]
+    assert (await buy_of(hass, supplier.hourly)).value.tolist() == [PRICE_AT_TWO]
 
 
 async def test_one_call_serves_both_sides_and_concurrent_refreshes(hass, supplier):
@@ -186,7 +191,7 @@ async def test_an_answer_outlasts_an_outage_and_a_restart_without_a_call(hass, s
 async def test_the_state_stands_in_while_the_action_fails_and_it_recovers(hass, supplier, freezer):
     supplier.days = 0
     feed = feed_of(hass, supplier.hourly)
-    assert (await feed.async_refresh()).buy.value.tolist() == [0.77]
+    assert (await feed.async_refresh()).buy.value.tolist() == [PRICE_AT_TWO]
     assert (feed.fault.reason, feed.fault.found) == ("price_action_failed", "No prices")
     supplier.days = 2
     freezer.tick(60)
@@ -199,14 +204,26 @@ async def test_the_state_stands_in_when_kept_answers_run_out(hass, supplier, fre
     feed = feed_of(hass, supplier.hourly)
     await feed.async_refresh()
     freezer.move_to(at(TOMORROW))
-    assert value_at((await feed.async_refresh()).buy, at(TOMORROW)) == 0.77
+    assert value_at((await feed.async_refresh()).buy, at(TOMORROW)) == PRICE_AT_TWO
     assert feed.fault.reason == "price_action_failed"
 
 
 async def test_the_preview_does_not_hide_a_failing_action(hass, supplier):
     supplier.days = 0
-    preview = (await async_preview(hass, {"buy": {"entity_id": supplier.hourly}}))["buy"]
-    assert (preview.price_now, preview.fault.reason) == (0.77, "price_action_failed")
+    preview = await async_preview(hass, {"buy": {"entity_id": supplier.hourly}})
+    assert preview.sides["buy"].price_now == PRICE_AT_TWO
+    assert [fault.reason for fault in preview.faults] == ["price_action_failed"]
+
+
+async def test_an_answer_that_the_state_contradicts_is_refused_and_not_asked_again(hass, supplier):
+    hass.states.async_set(supplier.hourly, PRICE_AT_TWO + 0.23, EUR)
+    feed = feed_of(hass, supplier.hourly)
+    with pytest.raises(SourceError):
+        await feed.async_refresh()
+    assert feed.fault.reason == "price_mismatch"
+    hass.states.async_set(supplier.hourly, PRICE_AT_TWO, EUR)
+    assert_slots((await feed.async_refresh()).buy, slots(TODAY, 60, days=2))
+    assert (feed.fault, len(supplier.calls)) == (None, 1)
 
 
 async def test_an_action_that_hangs_is_given_up(hass, supplier, freezer):

@@ -9,11 +9,9 @@ from custom_components.varbitrage.core.series import Slots, quarter_edges
 from custom_components.varbitrage.core.settings import SettingError
 from custom_components.varbitrage.sources.errors import SourceError
 from custom_components.varbitrage.sources.prices import (
-    Preview,
     PriceFeed,
+    async_past,
     async_preview,
-    final_price,
-    past_prices,
     read_prices,
 )
 from custom_components.varbitrage.sources.prices.units import kwh_factor
@@ -101,10 +99,9 @@ async def test_each_side_has_its_own_fee_and_vat(hass, berlin, sell, expected):
 async def test_the_preview_says_what_was_understood(hass, berlin):
     hass.states.async_set("sensor.price", "0", EUR | {"prices": listed(slots(TODAY))})
     final = pytest.approx((price(at(TODAY, 14)) + 0.1) * 1.25)
-    assert await async_preview(hass, {"buy": BUY}) == {
-        "buy": Preview("sensor.price", final, at(TOMORROW)),
-        "sell": Preview(None, 0.0, None),
-    }
+    buy, sell = (await async_preview(hass, {"buy": BUY})).sides.values()
+    assert (buy.source, buy.price_now, buy.known_until) == ("sensor.price", final, at(TOMORROW))
+    assert (sell.source, sell.price_now, sell.known_until) == (None, 0.0, None)
 
 
 async def test_a_fixed_price_reaches_a_week_ahead(hass, berlin):
@@ -112,26 +109,24 @@ async def test_a_fixed_price_reaches_a_week_ahead(hass, berlin):
     assert set(prices.buy.mean_over(quarter_edges(at(TODAY, 14, 7).timestamp(), 7 * 96))) == {0.3}
 
 
-def test_a_recorded_value_becomes_the_billed_price():
-    assert final_price(read_prices({"buy": BUY})["buy"], 200.0, "EUR/MWh") == pytest.approx(0.375)
-
-
-def test_past_prices_mix_recorded_and_fixed_sides():
+async def test_past_prices_mix_recorded_and_fixed_sides(hass):
     config = {"buy": BUY, "sell": {"source": "fixed", "price": 0.08}}
-    prices = past_prices(config, {"buy": (Slots.from_rows([(0, 900, 20)]), "c/kWh")}, 0, 1800)
+    past = await async_past(hass, config, 0, 1800)
+    prices = past.prices({"sensor.price": (Slots.from_rows([(0, 900, 20)]), "c/kWh")})
     edges_s = np.array([0.0, 900, 1800])
     assert prices.buy.mean_over(edges_s) == pytest.approx([0.375, np.nan], nan_ok=True)
     assert prices.sell.mean_over(edges_s).tolist() == [0.08, 0.08]
 
 
-def test_a_side_that_was_not_recorded_has_no_past():
-    assert len(past_prices({"buy": BUY}, {}, 0, 1800).buy) == 0
+@pytest.mark.parametrize("states", [{}, {"sensor.price": (Slots.from_rows([(0, 900, 20)]), "W")}])
+async def test_a_side_that_was_not_recorded_as_a_price_has_no_past(hass, states):
+    assert len((await async_past(hass, {"buy": BUY}, 0, 1800)).prices(states).buy) == 0
 
 
-def scheduled(rows, first, days=1):
+async def scheduled(hass, rows, first, days=1):
     config = {"buy": {"source": "schedule", "price": 0.3, "schedule": rows}}
     span = at(first).timestamp(), at(first + timedelta(days=days)).timestamp()
-    return past_prices(config, {}, *span).buy
+    return (await async_past(hass, config, *span)).prices({}).buy
 
 
 @pytest.mark.parametrize(
@@ -147,7 +142,7 @@ def scheduled(rows, first, days=1):
 )
 async def test_a_schedule_follows_the_wall_clock(hass, zone, day, hours):
     await hass.config.async_set_time_zone(zone)
-    found = scheduled([NIGHT], day)
+    found = await scheduled(hass, [NIGHT], day)
     edges = at(day), at(day, 6), at(day, 22), at(day + timedelta(days=1))
     assert_slots(found, list(zip(edges, edges[1:], (0.1, 0.3, 0.1), strict=False)))
     assert found.end_s[0] - found.start_s[0] == hours * 3600
@@ -156,7 +151,7 @@ async def test_a_schedule_follows_the_wall_clock(hass, zone, day, hours):
 async def test_a_schedule_goes_by_weekday_and_month_and_the_later_period_wins(hass, berlin):
     peak = {"start": "16:05", "end": "24:00", "price": 0.5, "months": ["12"]}
     weekend = {"days": ["sat", "sun"], "price": 0.2}
-    found = scheduled([peak, weekend], date(2026, 11, 30), days=8)
+    found = await scheduled(hass, [peak, weekend], date(2026, 11, 30), days=8)
     expected = {
         at(date(2026, 11, 30), 17): 0.3,
         at(TODAY, 16): 0.3,
@@ -183,6 +178,14 @@ def schedule(*rows):
         (BUY | {"unit": "euros"}, "unit", "wrong_type"),
         (BUY | {"fee": float("nan")}, "fee", "wrong_type"),
         (BUY | {"vat_percent": 121}, "vat_percent", "out_of_range"),
+        (BUY | {"factor": 0}, "factor", "out_of_range"),
+        (BUY | {"hourly": "no"}, "hourly", "wrong_type"),
+        (BUY | {"share_above": 0.1}, "threshold", "required"),
+        (BUY | {"threshold": 0.77}, "threshold", "threshold_unused"),
+        (BUY | {"threshold": 0.77, "share_above": 10}, "share_above", "out_of_range"),
+        (BUY | {"schedule": [NIGHT | {"end": "06:01"}]}, "schedule", "schedule_time"),
+        (schedule(NIGHT | {"text": "Rouge"}), "schedule", "schedule_calendar"),
+        (schedule(NIGHT | {"calendar": "sensor.tempo"}), "schedule", "schedule_calendar"),
         (schedule(), "schedule", "schedule_empty"),
         (schedule("night"), "schedule", "schedule_period"),
         (schedule(NIGHT | {"price": None}), "schedule", "schedule_period"),
@@ -196,3 +199,10 @@ def test_a_bad_setting_is_refused_on_its_field(buy, key, reason):
     with pytest.raises(SettingError) as caught:
         read_prices({"buy": buy})
     assert (caught.value.path, caught.value.reason) == (f"buy.{key}", reason)
+
+
+@pytest.mark.parametrize("dates", [["2027-02-30"], [None], ["2027-01-01", "2027-01-01"]])
+def test_a_change_needs_a_date_after_the_last(dates):
+    with pytest.raises(SettingError) as caught:
+        read_prices({"buy": BUY, "changes": [{"date": day, "buy": BUY} for day in dates]})
+    assert caught.value.path == "change.date"

@@ -1,7 +1,9 @@
-"""Buy and sell prices from an entity, a fixed price or a time-of-use schedule."""
+"""Buy and sell prices as they are billed, from an entity, a fixed price or a schedule."""
 
-from .config import BuySource, SellSource, final_price, read_prices
-from .feed import Preview, PriceFeed, async_preview, past_prices, recorded_entities
+from .config import BuySource, SellSource, SideName, Tariff, read_prices
+from .feed import PriceFeed
+from .past import async_past
+from .preview import Preview, SidePreview, async_preview
 from .schedule import read_schedule
 from .units import PriceUnit, currency_of
 
@@ -11,11 +13,12 @@ __all__ = [
     "PriceFeed",
     "PriceUnit",
     "SellSource",
+    "SideName",
+    "SidePreview",
+    "Tariff",
+    "async_past",
     "async_preview",
     "currency_of",
-    "final_price",
-    "past_prices",
     "read_prices",
     "read_schedule",
-    "recorded_entities",
 ]

@@ -1,24 +1,22 @@
-"""How to ask each integration that gives its prices only through an action, a day at a time."""
+"""How to ask each integration that gives its prices only through an action."""
 
 from __future__ import annotations
 
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
-from zoneinfo import ZoneInfo
 
 from homeassistant.config_entries import ConfigEntry
 from homeassistant.core import HomeAssistant
 from homeassistant.helpers import device_registry as dr
 from homeassistant.helpers import entity_registry as er
+from homeassistant.util import dt as dt_util
 import numpy as np
 
-from ...core.series import DAY_S, HOUR_S, Slots, iso_time
-from .rows import day_span, read_rows, scaled, to_slots
-
-# All of these follow the European day-ahead auction, whose days are Central European.
-MARKET_ZONE = ZoneInfo("Europe/Brussels")
+from ...core.series import NO_SLOTS, QUARTER_S, Slots, iso_time
+from .omie import unshifted
+from .rows import MARKET_ZONE, day_span, read_rows, scaled, to_slots
 
 
 @dataclass(frozen=True)
@@ -28,7 +26,7 @@ class Question:
     hass: HomeAssistant
     entity: er.RegistryEntry
     config_entry: ConfigEntry
-    parts: dict[str, str | None]
+    parts: Mapping[str, str | None]
     day: date
 
     async def call(self, action: str, **data: object) -> Any:
@@ -38,8 +36,17 @@ class Question:
         )
 
 
-def _slots(rows: Any, start: str = "start") -> Slots:
-    return to_slots(read_rows(rows, start, "end", "price"))
+@dataclass(frozen=True)
+class Action:
+    """An action is asked for a day at a time, or for what lies ahead `every_s` seconds."""
+
+    name: str
+    ask: Callable[[Question, str], Awaitable[Slots]]
+    every_s: float | None = None
+
+
+def _slots(rows: Any, start: str = "start", price: str = "price") -> Slots:
+    return to_slots(read_rows(rows, start, "end", price))
 
 
 async def _nord_pool(ask: Question, action: str) -> Slots:
@@ -64,15 +71,7 @@ async def _tibber(ask: Question, action: str) -> Slots:
 
 async def _omie(ask: Question, action: str) -> Slots:
     country = ask.parts["country"]
-    slots = _slots((await ask.call(action, date=ask.day, countries=[country]))[country])
-    first_s, last_s = day_span(ask.day, MARKET_ZONE)
-    if not slots or last_s - first_s == DAY_S or abs(last_s - slots.end_s[-1]) != HOUR_S:
-        return slots
-    # pyomie counts quarter hours on the wall clock, so after a clock change, which is at
-    # 01:00 UTC, its times are an hour out and its day does not end at midnight.
-    change_s = last_s // DAY_S * DAY_S + HOUR_S
-    shift_s = np.where(slots.start_s >= change_s, last_s - slots.end_s[-1], 0.0)
-    return Slots(slots.start_s + shift_s, slots.end_s + shift_s, slots.value)
+    return unshifted(_slots((await ask.call(action, date=ask.day, countries=[country]))[country]))
 
 
 async def _energyzero(ask: Question, action: str) -> Slots:
@@ -104,12 +103,40 @@ async def _zonneplan(ask: Question, action: str) -> Slots:
     return _slots(response["prices"])
 
 
+async def _tibber_prices(ask: Question, action: str) -> Slots:
+    start, end = map(iso_time, day_span(ask.day, MARKET_ZONE))
+    entry_id = ask.config_entry.entry_id
+    response = await ask.call(action, entry_id=entry_id, start_time=start, end_time=end)
+    if response.get("success") is False:
+        raise ValueError(response.get("reason"))
+    return _slots(response["price_info"], "startsAt", "total")
+
+
+async def _green_planet(ask: Question, action: str) -> Slots:
+    state = ask.hass.states.get(ask.entity.entity_id)
+    if state and state.last_reported < dt_util.start_of_local_day():
+        # Until its first poll after midnight, it gives yesterday's prices as today's.
+        return NO_SLOTS
+    response = await ask.call(action, config_entry_id=ask.config_entry.entry_id, hours=24)
+    slots = _slots(response["prices"])
+    # It has only one of the two hours that a clock change repeats, and stretches that over both.
+    return Slots(slots.start_s, np.minimum(slots.end_s, slots.start_s + QUARTER_S), slots.value)
+
+
+async def _ecosmart(ask: Question, action: str) -> Slots:
+    response = await ask.call(action, device_id=ask.entity.device_id)
+    return scaled(_slots(response["forecasts"], "start_time"), 0.01)
+
+
 # Each asks for the prices that the chosen sensor shows: the same area, taxes and slot length.
-ACTIONS: dict[str, tuple[str, Callable[[Question, str], Awaitable[Slots]]]] = {
-    "nordpool": ("get_prices_for_date", _nord_pool),
-    "tibber": ("get_prices", _tibber),
-    "omie": ("get_prices_for_date", _omie),
-    "energyzero": ("get_energy_prices", _energyzero),
-    "easyenergy": ("get_energy_usage_prices", _easyenergy),
-    "zonneplan": ("get_electricity_prices", _zonneplan),
+ACTIONS = {
+    "nordpool": Action("get_prices_for_date", _nord_pool),
+    "tibber": Action("get_prices", _tibber),
+    "tibber_prices": Action("get_price", _tibber_prices),
+    "omie": Action("get_prices_for_date", _omie),
+    "energyzero": Action("get_energy_prices", _energyzero),
+    "easyenergy": Action("get_energy_usage_prices", _easyenergy),
+    "zonneplan": Action("get_electricity_prices", _zonneplan),
+    "green_planet_energy": Action("get_prices", _green_planet, every_s=QUARTER_S),
+    "ecosmart": Action("get_forecasts", _ecosmart, every_s=2 * QUARTER_S),
 }

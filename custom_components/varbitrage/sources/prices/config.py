@@ -1,19 +1,29 @@
-"""The price settings of a config entry, and the step from a source's price to the bill's."""
+"""The price settings of a config entry: one tariff, and those that replace it from a date."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from datetime import date
 from enum import StrEnum
 import math
 from typing import Any, Literal
 
-from ...core.series import Floats
+from homeassistant.util import dt as dt_util
+
+from ...core.rates import Bend, Period, Rate
 from ...core.settings import SettingError
-from .schedule import Period, read_schedule
-from .units import PriceUnit, kwh_factor
+from .schedule import read_schedule
+from .units import PriceUnit
 
 type SideName = Literal["buy", "sell"]
+
+RANGES = {
+    "vat_percent": (0, 100),
+    "factor": (0.01, 10),
+    "share_below": (0, 1),
+    "share_above": (0, 1),
+}
 
 
 class BuySource(StrEnum):
@@ -41,45 +51,117 @@ class SellSource(StrEnum):
 
 @dataclass(frozen=True)
 class Origin:
-    """Where prices come from before VAT and fees: an entity, or else periods of the day."""
+    """Where prices come from before VAT and fees: an entity, or else periods of the day.
+
+    An entity of which only the sign matters has no `unit`.
+    """
 
     entity_id: str | None = None
-    unit: PriceUnit = PriceUnit.AUTO
+    unit: PriceUnit | None = PriceUnit.AUTO
     periods: tuple[Period, ...] = ()
 
 
 @dataclass(frozen=True)
 class Side:
-    """Buying or selling: an origin, and what the bill adds to it."""
+    """Buying or selling. Nothing is paid while the price of `market` is negative."""
 
     origin: Origin
-    added_per_kwh: float = 0.0
-    vat_percent: float = 0.0
+    rate: Rate
+    market: Origin | None = None
 
-    def final[T: (float, Floats)](self, per_kwh: T) -> T:
-        """Return the price on the bill."""
-        return (per_kwh + self.added_per_kwh) * (1 + self.vat_percent / 100)
+    @property
+    def periods(self) -> tuple[Period, ...]:
+        """Those of the price, and those of the fee."""
+        return self.origin.periods + self.rate.fees
+
+    @property
+    def calendars(self) -> set[str]:
+        """The calendars that periods follow."""
+        return {period.calendar for period in self.periods if period.calendar}
 
 
-def read_prices(data: Mapping[str, Any]) -> dict[SideName, Side]:
-    """Return both sides of `entry.data["prices"]`, or raise `SettingError`."""
+UNPAID = Side(Origin(periods=(Period(0.0),)), Rate())
+
+
+@dataclass(frozen=True)
+class Tariff:
+    """Both sides, from the start of one local day to that of another. None is an open end."""
+
+    buy: Side
+    sell: Side
+    since: date | None = None
+    until: date | None = None
+
+    @property
+    def sides(self) -> dict[SideName, Side]:
+        """Both sides by name."""
+        return {"buy": self.buy, "sell": self.sell}
+
+    @property
+    def span_s(self) -> tuple[float, float]:
+        """When it holds."""
+        since_s, until_s = (
+            dt_util.start_of_local_day(day).timestamp() if day else default
+            for day, default in ((self.since, -math.inf), (self.until, math.inf))
+        )
+        return since_s, until_s
+
+    @property
+    def entities(self) -> list[Origin]:
+        """The origins that are entities."""
+        origins = (self.buy.origin, self.sell.origin, self.sell.market)
+        return [origin for origin in origins if origin and origin.entity_id]
+
+    @property
+    def calendars(self) -> set[str]:
+        """The calendars that either side follows."""
+        return self.buy.calendars | self.sell.calendars
+
+    def holds_in(self, start_s: float, end_s: float) -> bool:
+        """Return whether it holds at some time in a span."""
+        since_s, until_s = self.span_s
+        return since_s < end_s and start_s < until_s
+
+
+def read_prices(data: Mapping[str, Any]) -> tuple[Tariff, ...]:
+    """Return the tariffs of `entry.data["prices"]` in order, or raise `SettingError`."""
+    changes = data.get("changes") or []
+    days = [None, *_dates(changes), None]
+    return tuple(
+        replace(_tariff(part), since=days[index], until=days[index + 1])
+        for index, part in enumerate((data, *changes))
+    )
+
+
+def _dates(changes: Any) -> Iterator[date]:
+    last = date.min
+    for change in changes:
+        try:
+            day = date.fromisoformat(change["date"])
+        except LookupError, TypeError, ValueError:
+            raise SettingError("change.date", "wrong_type", f"no date in {change!r}") from None
+        if day <= last:
+            raise SettingError("change.date", "out_of_range", f"{day} is not after {last}")
+        yield (last := day)
+
+
+def _tariff(data: Mapping[str, Any]) -> Tariff:
     buying, selling = data.get("buy") or {}, data.get("sell") or {}
     buy = _side(_origin(buying, "buy"), buying, "buy")
     match selling.get("source", SellSource.NONE):
         case SellSource.NONE:
-            sell = Side(Origin(periods=(Period(0.0),)))
+            return Tariff(buy, UNPAID)
         case SellSource.SAME_AS_BUY:
             sell = buy
         case SellSource.BUY_RAW:
             sell = _side(buy.origin, selling, "sell")
         case _:
             sell = _side(_origin(selling, "sell"), selling, "sell")
-    return {"buy": buy, "sell": sell}
-
-
-def final_price[T: (float, Floats)](side: Side, value: T, unit: str | None) -> T:
-    """Return the price on the bill for a value of the side's entity, in the given unit."""
-    return side.final(value * kwh_factor(unit, str(side.origin.entity_id), side.origin.unit))
+    if entity_id := selling.get("unpaid_below_zero"):
+        # An entity that also gives a price is asked once.
+        known = (side.origin for side in (buy, sell) if side.origin.entity_id == entity_id)
+        sell = replace(sell, market=next(known, Origin(entity_id, None)))
+    return Tariff(buy, sell)
 
 
 def _origin(data: Mapping[str, Any], name: SideName) -> Origin:
@@ -99,10 +181,26 @@ def _origin(data: Mapping[str, Any], name: SideName) -> Origin:
 
 
 def _side(origin: Origin, data: Mapping[str, Any], name: SideName) -> Side:
-    fee, vat = _number(data, name, "fee", 0.0), _number(data, name, "vat_percent", 0.0)
-    if not 0 <= vat <= 100:
-        raise SettingError(f"{name}.vat_percent", "out_of_range", f"must be 0 to 100, not {vat}")
-    return Side(origin, fee if name == "buy" else -fee, vat)
+    fees: tuple[Period, ...] = (Period(_number(data, name, "fee", 0.0)),)
+    if data.get("schedule") and data.get("source") not in (BuySource.FIXED, BuySource.SCHEDULE):
+        fees += read_schedule(data["schedule"], f"{name}.schedule")
+    if name == "sell":
+        fees = tuple(replace(fee, price=-fee.price) for fee in fees)
+    if not isinstance(hourly := data.get("hourly") or False, bool):
+        raise SettingError(
+            f"{name}.hourly", "wrong_type", f"expected true or false, not {hourly!r}"
+        )
+    vat, factor = _number(data, name, "vat_percent", 0.0), _number(data, name, "factor", 1.0)
+    return Side(origin, Rate(fees, vat, factor, hourly, _bend(data, name)))
+
+
+def _bend(data: Mapping[str, Any], name: SideName) -> Bend | None:
+    below, above = (_number(data, name, key, 1.0) for key in ("share_below", "share_above"))
+    if below != 1 or above != 1:
+        return Bend(_number(data, name, "threshold"), below, above)
+    if data.get("threshold") is not None:
+        raise SettingError(f"{name}.threshold", "threshold_unused", "needs a share below 1")
+    return None
 
 
 def _number(data: Mapping[str, Any], name: str, key: str, default: float | None = None) -> float:
@@ -111,4 +209,7 @@ def _number(data: Mapping[str, Any], name: str, key: str, default: float | None 
         raise SettingError(f"{name}.{key}", "required", "is missing")
     if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
         raise SettingError(f"{name}.{key}", "wrong_type", f"expected a number, found {value!r}")
+    low, high = RANGES.get(key, (-math.inf, math.inf))
+    if not low <= value <= high:
+        raise SettingError(f"{name}.{key}", "out_of_range", f"must be {low} to {high}, not {value}")
     return float(value)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 import re
 
 from homeassistant.core import HomeAssistant, split_entity_id
@@ -11,15 +12,23 @@ from homeassistant.helpers import entity_registry as er
 
 @dataclass(frozen=True)
 class Family:
-    """`pattern` matches a member's unique id; `current` and `lists` are templates of others'."""
+    """`pattern` matches a member's unique id; the rest are templates of the others'.
+
+    Later `lists` hold over earlier ones. `following` has the next slot's price as its state.
+    A `live` family's lists are all predictions.
+    """
 
     name: str
     platform: str
     pattern: str
     current: str
     lists: tuple[str, ...] = ()
+    predictions: tuple[str, ...] = ()
+    following: str = ""
+    live: bool = False
 
 
+_PSE = ("sensor.rce_pse_today_price", "sensor.rce_pse_tomorrow_price")
 FAMILIES = (
     Family(
         "Octopus Energy",
@@ -43,16 +52,90 @@ FAMILIES = (
         (r"sensor.\1-forecasts-\3",),
     ),
     Family(
+        "Amber Express",
+        "amber_express",
+        r".+_price",
+        r"sensor.\g<0>",
+        (r"sensor.\g<0>",),
+        live=True,
+    ),
+    Family(
+        "Amber2MQTT",
+        "mqtt",
+        r"amber_\w+_forecasts_(?:extended_)?(general|feed_in)_price",
+        r"sensor.amber_5min_current_\1_price",
+        (r"sensor.\g<0>",),
+    ),
+    Family(
+        "Amber2MQTT",
+        "mqtt",
+        r"amber_5min_current_(general|feed_in)_price",
+        r"sensor.\g<0>",
+        (
+            r"sensor.amber_billing_interval_forecasts_\1_price",
+            r"sensor.amber_30min_forecasts_\1_price",
+            r"sensor.amber_5min_forecasts_extended_\1_price",
+            r"sensor.amber_5min_forecasts_\1_price",
+        ),
+    ),
+    Family("PSE RCE", "rce_pse", r"rce_pse_(today|tomorrow)_price", _PSE[0], _PSE),
+    Family(
         "PSE RCE",
         "rce_pse",
-        r"rce_pse_(today|tomorrow)_price",
-        "sensor.rce_pse_today_price",
-        ("sensor.rce_pse_today_price", "sensor.rce_pse_tomorrow_price"),
+        r"rce_pse_today_(?P<prosumer>prosumer)_selling_price",
+        r"sensor.\g<0>",
+        _PSE,
+    ),
+    Family(
+        "Pstryk",
+        "pstryk",
+        r"pstryk_(buy|sell)_(price|json)",
+        r"sensor.pstryk_\1_price",
+        (r"sensor.pstryk_\1_price", r"sensor.pstryk_\1_json"),
+    ),
+    Family(
+        "Strømligning",
+        "stromligning",
+        r"current_price_((?:ex_)?vat_.+)",
+        r"sensor.\g<0>",
+        (r"sensor.\g<0>", r"binary_sensor.tomorrow_available_\1"),
+        (r"sensor.forecasts_\1",),
+    ),
+    Family(
+        "Strømligning",
+        "stromligning",
+        r"spotprice_(?:ex_)?vat_.+",
+        r"sensor.\g<0>",
+        (r"sensor.\g<0>", r"binary_sensor.tomorrow_\g<0>"),
+    ),
+    Family(
+        "GE-Spot",
+        "ge_spot",
+        r"gespot_(?:tomorrow_)?(?P<export>export_)?(?:current|next_interval|average|peak|off_peak)"
+        r"(?P<market>_market)?_price_(?P<area>.+)",
+        r"sensor.gespot_\1current\2_price_\3",
+        (r"sensor.gespot_\1current\2_price_\3",),
+    ),
+    Family(
+        "ENGIE Belgium",
+        "engie_be",
+        r"(.+_epex)_(?:current|next|low_today|high_today)_(?P<quarter>quarter_)?hour",
+        r"sensor.\1_current_\2hour",
+        following=r"sensor.\1_next_\2hour",
     ),
     # The rest answer through an action. Custom integrations that share a domain with one of them
     # have other unique ids.
     Family("Nord Pool", "nordpool", r"(?P<area>[A-Z\d]+)-.+", r"sensor.\1-current_price"),
     Family("Tibber", "tibber", r"[^_]+", r"sensor.\g<0>"),
+    Family(
+        "Tibber Prices",
+        "tibber_prices",
+        r"(.+)_(?:(?:current|next|previous)_interval_price(_base)?"
+        r"|(?:current|next)_hour_average_price|(?:lowest|highest|average)_price_(?:today|tomorrow))",
+        r"sensor.\1_current_interval_price\2",
+    ),
+    Family("Green Planet Energy", "green_planet_energy", r"gpe_.+", "sensor.gpe_current_price"),
+    Family("ecosmart", "ecosmart", r".+-spot_price", r"sensor.\g<0>", live=True),
     Family("OMIE", "omie", r"(?P<country>es|pt)_spot_price", r"sensor.\g<0>"),
     Family(
         "EnergyZero",
@@ -84,7 +167,15 @@ class Members:
     lists: tuple[str, ...]
     name: str = ""
     entry: er.RegistryEntry | None = None
-    match: re.Match[str] | None = None
+    parts: Mapping[str, str | None] = field(default_factory=dict)
+    predictions: tuple[str, ...] = ()
+    following: str | None = None
+    live: bool = False
+
+    @property
+    def entity_ids(self) -> set[str]:
+        """All that were found."""
+        return {*filter(None, (self.current, self.following)), *self.lists, *self.predictions}
 
 
 def find_members(hass: HomeAssistant, entity_id: str) -> Members:
@@ -108,5 +199,10 @@ def find_members(hass: HomeAssistant, entity_id: str) -> Members:
         found = registry.async_get_entity_id(domain, family.platform, unique_id)
         return found if found and not registry.entities[found].disabled else None
 
-    lists = tuple(filter(None, map(sibling, family.lists)))
-    return Members(sibling(family.current), lists, family.name, entry, match)
+    lists, predictions = (
+        tuple(filter(None, map(sibling, templates)))
+        for templates in (family.lists, family.predictions)
+    )
+    following = sibling(family.following) if family.following else None
+    current, parts = sibling(family.current), match.groupdict()
+    return Members(current, lists, family.name, entry, parts, predictions, following, family.live)

@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-import math
 import re
 from typing import Any
 
-from homeassistant.core import State
-
-from .rows import Listing, is_time, overlay, read_rows, scaled, to_slots
+from .rows import Listing, is_time, read_rows, scaled, to_slots
+from .shown import Shown
 
 type Table = list[Mapping[str, Any]]
 
 
 @dataclass(frozen=True)
 class Layout:
-    """The keys of a list. `factor` leads to a price per kWh; without it the entity's unit does."""
+    """The keys of a list. `factor` leads to a price per kWh; without it the entity's unit does.
+
+    `mark` is another attribute that the entity must have.
+    """
 
     name: str
     attributes: tuple[str, ...]
@@ -26,6 +27,7 @@ class Layout:
     price: str
     factor: float | None = None
     predicted: tuple[str, ...] = ()
+    mark: str = ""
 
     def fits(self, row: Mapping[str, Any]) -> bool:
         """Return whether a row has this layout's keys."""
@@ -45,6 +47,9 @@ LAYOUTS = (
     Layout("EPEX Spot", ("data",), "start_time", "end_time", "price_pence_per_kwh", 0.01),
     Layout("Octopus Energy", ("rates",), "start", "end", "value_inc_vat", 1.0),
     Layout("Amber", (), "start_time", "end_time", "per_kwh", predicted=("forecasts",)),
+    Layout("Amber2MQTT", (), "start_time", "end_time", "per_kwh", predicted=("Forecasts",)),
+    Layout("Amber Express", (), "time", "", "value", predicted=("forecast",), mark="data_source"),
+    Layout("Pstryk", ("All prices",), "start", "", "price"),
     Layout("Frank Energie", ("prices",), "from", "till", "price"),
     Layout("Zonneplan", ("forecast",), "start_date", "end_date", "price_tax_included.amount", 1e-7),
     Layout("Zonneplan", ("forecast",), "datetime", "", "electricity_price", 1e-7),
@@ -59,16 +64,20 @@ _PREDICTED = re.compile("forecast|predict", re.IGNORECASE)
 _ABOUT_PRICES = re.compile("price|rate|forecast|today|tomorrow|data", re.IGNORECASE)
 
 
-def read_lists(state: State, unit_factor: Callable[[], float]) -> Listing | None:
+def read_lists(shown: Shown) -> Listing | None:
     """Return the prices in an entity's lists, or None if it has no such list."""
-    tables = {name: rows for name, value in state.attributes.items() if (rows := _table(value))}
-    layout = _known_layout(tables) or _generic_layout(tables)
+    attributes = shown.state.attributes
+    tables = {name: rows for name, value in attributes.items() if (rows := _table(value))}
+    layout = _known_layout(tables, attributes) or _generic_layout(tables)
     if layout is None:
         for name, rows in tables.items():
             if _ABOUT_PRICES.search(name):
                 raise ValueError(f"{name}: {rows[0]}")
         return None
-    factor = layout.factor or unit_factor()
+    factor = layout.factor or shown.unit_factor()
+    if layout.name == "Amber2MQTT" and attributes.get("channel_type") == "feedin":
+        # Its state is what an export earns, but its rows are what it costs.
+        factor = -factor
     # Frank Energie puts a message in place of the rows of a day that is not published.
     published, predicted = (
         to_slots(
@@ -80,10 +89,11 @@ def read_lists(state: State, unit_factor: Callable[[], float]) -> Listing | None
         )
         for names in (layout.attributes, layout.predicted)
     )
-    firm_until_s = math.inf
-    if predicted:
-        firm_until_s = float(published.end_s[-1] if published else predicted.start_s[0])
-    return Listing(layout.name, scaled(overlay(predicted, published), factor), firm_until_s)
+    if attributes.get("forecast_data") is True:
+        # Strømligning lists a forecast in place of tomorrow's prices until they are out.
+        published, predicted = predicted, published
+    live = not layout.attributes
+    return Listing(layout.name, scaled(published, factor), scaled(predicted, factor), live)
 
 
 def _table(value: object) -> Table:
@@ -97,8 +107,10 @@ def _table(value: object) -> Table:
     return rows
 
 
-def _known_layout(tables: Mapping[str, Table]) -> Layout | None:
+def _known_layout(tables: Mapping[str, Table], attributes: Mapping[str, Any]) -> Layout | None:
     for layout in LAYOUTS:
+        if layout.mark and layout.mark not in attributes:
+            continue
         for name in layout.attributes or layout.predicted:
             if any(map(layout.fits, tables.get(name, ()))):
                 return layout

@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta, tzinfo
+from functools import cached_property
 from itertools import pairwise
 import math
 import re
 from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
 
 from homeassistant.util import dt as dt_util
 
-from ...core.series import HOUR_S, NO_SLOTS, Slots
+from ...core.series import HOUR_S, NO_SLOTS, Slots, quarter_start
+from ...core.slots import overlay
+
+# The days of the European day-ahead auction are Central European.
+MARKET_ZONE = ZoneInfo("Europe/Brussels")
 
 _ISO_TIME = re.compile(r"\d{4}-\d\d-\d\d[T ]\d")
 
@@ -29,12 +35,38 @@ class Row(NamedTuple):
 class Listing:
     """The prices of one source, named if it is a known one.
 
-    From `firm_until_s` on they are its own predictions.
+    A `live` source publishes only the present price, as its state, and lists predictions.
     """
 
     name: str = ""
-    slots: Slots = NO_SLOTS
-    firm_until_s: float = math.inf
+    published: Slots = NO_SLOTS
+    predicted: Slots = NO_SLOTS
+    live: bool = False
+
+    @cached_property
+    def slots(self) -> Slots:
+        """The published prices, and the predicted ones where there are none."""
+        return overlay(self.predicted, self.published)
+
+    def under(self, newer: Listing) -> Listing:
+        """Return these prices with newer ones laid over them."""
+        return Listing(
+            newer.name or self.name,
+            NO_SLOTS if newer.live else overlay(self.published, newer.published),
+            overlay(self.predicted, newer.predicted),
+            newer.live,
+        )
+
+    def changed(self, change: Callable[[Slots], Slots]) -> Listing:
+        """Return the listing with one change made to both kinds of price."""
+        return replace(self, published=change(self.published), predicted=change(self.predicted))
+
+    def firm_until_s(self, now_s: float) -> float:
+        """Return from when on the prices are predictions; infinity if none is left."""
+        last_s = max([now_s, *self.published.end_s[-1:]])
+        if not self.predicted or self.predicted.end_s[-1] <= last_s:
+            return math.inf
+        return float(last_s if last_s > now_s else max(quarter_start(now_s), self.slots.start_s[0]))
 
 
 def is_time(value: object) -> bool:
@@ -76,11 +108,9 @@ def day_span(day: date, zone: tzinfo) -> tuple[float, float]:
 def to_slots(*lists: Iterable[Row]) -> Slots:
     """Return the slots of one or more lists, which may repeat but not contradict each other."""
     found: dict[float, tuple[float, float]] = {}
-    for rows in lists:
-        start_s = -math.inf
-        for row in rows:
-            start_s = _seconds(row.start, after_s=start_s)
-            end_s = -math.inf if row.end is None else _seconds(row.end, after_s=start_s)
+    for rows in map(list, lists):
+        for row, start_s in zip(rows, _starts(rows), strict=True):
+            end_s = -math.inf if row.end is None else _end(row.end, start_s)
             other = found.get(start_s, (end_s, math.nan))[1]
             if abs(other - row.price) > 1e-9:
                 raise ValueError(f"two prices for {row.start}, {other} and {row.price}")
@@ -107,21 +137,62 @@ def _lengths(starts: list[float]) -> Iterator[float]:
         yield min(own, max(before, after) or own) or before
 
 
-def _seconds(value: object, after_s: float) -> float:
+def _starts(rows: Sequence[Row]) -> list[float]:
+    """Return each row's start. Only a time that cannot be meant as it stands is moved.
+
+    In the hour that a clock change repeats, a wall clock's time means its second occurrence if
+    the list has had it before, or has gone back to reach it.
+    """
+    moments = [_moment(row.start) for row in rows]
+    if len(rows) > 1 and seconds(moments[0]) > seconds(moments[-1]):
+        return _starts(rows[::-1])[::-1]
+    as_written = [seconds(moment) for moment in moments]
+    by_wall_clock = all(isinstance(m.tzinfo, ZoneInfo | None) and not m.fold for m in moments)
+    taken, seen = set(as_written), set()
+    starts, latest_s, gone_back = [], -math.inf, False
+    for moment, start_s in zip(moments, as_written, strict=True):
+        again_s = _repeated(moment)
+        gone_back = by_wall_clock and again_s > start_s and (gone_back or start_s < latest_s)
+        is_second = gone_back or (start_s in seen and again_s not in taken)
+        starts.append(again_s if is_second else start_s)
+        seen.add(start_s)
+        latest_s = start_s
+    return starts
+
+
+def _end(value: object, start_s: float) -> float:
+    moment = _moment(value)
+    return end_s if (end_s := seconds(moment)) > start_s else _repeated(moment)
+
+
+def _moment(value: object) -> datetime:
     if isinstance(value, int | float) and 1e9 < value < 1e13:
-        seconds = value / 1000 if value > 1e11 else value
-    else:
-        moment = dt_util.parse_datetime(str(value)) if isinstance(value, str) else value
-        if not isinstance(moment, datetime) or not is_time(value):
-            raise ValueError(repr(value))
-        if moment.tzinfo is None:
-            moment = moment.replace(tzinfo=dt_util.get_default_time_zone())
-        seconds = moment.timestamp()
-        if seconds <= after_s:
-            # Local times that go backwards have entered the hour that a clock change repeats.
-            seconds = max(seconds, moment.replace(fold=1).timestamp())
+        return dt_util.utc_from_timestamp(value / 1000 if value > 1e11 else value)
+    moment = dt_util.parse_datetime(value) if isinstance(value, str) else value
+    if not isinstance(moment, datetime) or not is_time(value):
+        raise ValueError(repr(value))
+    return moment
+
+
+def seconds(value: object) -> float:
+    """Return a time as UTC seconds. Without an offset it is local."""
+    moment = _moment(value)
+    if moment.tzinfo is None:
+        moment = moment.replace(tzinfo=dt_util.get_default_time_zone())
     # Some sources start a second late, or end a second early.
-    return round(seconds / 60) * 60.0
+    return round(moment.timestamp() / 60) * 60.0
+
+
+def _repeated(moment: datetime) -> float:
+    """Return when the wall clock shows this time for the last time."""
+    zone = moment.tzinfo if isinstance(moment.tzinfo, ZoneInfo) else dt_util.get_default_time_zone()
+    return datetime.fromtimestamp(seconds(moment), zone).replace(fold=1).timestamp()
+
+
+def slot_at(time_s: float, length_s: float, price: float) -> Slots:
+    """Return the one slot of this length that holds a time."""
+    start_s = time_s // length_s * length_s
+    return Slots.from_rows([(start_s, start_s + length_s, price)])
 
 
 def scaled(slots: Slots, factor: float) -> Slots:
@@ -133,18 +204,3 @@ def as_rows(slots: Slots) -> list[tuple[float, float, float]]:
     """Return (start, end, price) for each slot."""
     columns = (slots.start_s.tolist(), slots.end_s.tolist(), slots.value.tolist())
     return list(zip(*columns, strict=True))
-
-
-def covers(slots: Slots, time_s: float) -> bool:
-    """Return whether there is a price at this time."""
-    return bool(((slots.start_s <= time_s) & (time_s < slots.end_s)).any())
-
-
-def overlay(old: Slots, new: Slots) -> Slots:
-    """Return the new slots, and the old ones before and after them."""
-    if not new:
-        return old
-    first_s, last_s = new.start_s[0], new.end_s[-1]
-    before = [(start, min(end, first_s), price) for start, end, price in as_rows(old)]
-    after = [(max(start, last_s), end, price) for start, end, price in as_rows(old)]
-    return Slots.from_rows([*before, *as_rows(new), *after])

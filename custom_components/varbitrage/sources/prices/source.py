@@ -12,37 +12,43 @@ from homeassistant.util import dt as dt_util
 
 from ...const import LOGGER
 from ...core.series import DAY_S, HOUR_S, NO_SLOTS, QUARTER_S, Slots, iso_time, quarter_start
+from ...core.slots import between, covers, edges_of, overlay
 from ..errors import SourceError
 from .asker import Asker, has_action
-from .entity import check_scale, read_listing, read_state
 from .families import Members, find_members
-from .rows import Listing, as_rows, covers, overlay
+from .rows import Listing, as_rows
+from .shown import Shown
+from .states import States
 from .units import PriceUnit
 
 
 class EntitySource:
-    """Combines what an entity and its siblings list, what their action answers, and the state."""
+    """Combines what an entity and its siblings list, what their action answers, and the state.
 
-    def __init__(self, hass: HomeAssistant, entity_id: str, unit: PriceUnit) -> None:
+    `name` is the integration's, if it is a known one. `seen` is how the state has stood in the last
+    hour, where no list gave the price.
+    """
+
+    def __init__(self, hass: HomeAssistant, entity_id: str, unit: PriceUnit | None) -> None:
         self._hass = hass
         self._entity_id = entity_id
         self._unit = unit
         self._asker = Asker(hass)
         self._kept = Listing()
         self._kept_unit: str | None = None
-        # The state stands in only where no list covers the present, and is not kept for long.
-        self._stand_in = NO_SLOTS
+        # The state stands in only where no price is published, and is not kept for long.
+        self._stand_in = self.seen = NO_SLOTS
+        self.name = ""
         self.fault: SourceError | None = None
 
     @property
     def entity_ids(self) -> set[str]:
         """Return the entities whose changes can bring new prices."""
-        members = find_members(self._hass, self._entity_id)
-        return {self._entity_id, members.current or self._entity_id, *members.lists}
+        return {self._entity_id, *find_members(self._hass, self._entity_id).entity_ids}
 
     def as_stored(self) -> dict[str, Any]:
         """Return the kept prices as JSON data."""
-        firm_until_s = self._kept.firm_until_s
+        firm_until_s = self._kept.firm_until_s(0.0)
         return {
             "unit": self._kept_unit,
             "rows": as_rows(self._kept.slots),
@@ -53,13 +59,14 @@ class EntitySource:
         """Take up what `as_stored` gave. It is only a cache, so a damaged one is dropped."""
         try:
             slots = Slots.from_rows(row for row in stored["rows"] if math.isfinite(row[2]))
-            self._kept = Listing("", slots, float(stored["firm_until_s"] or math.inf))
-            self._kept_unit = stored["unit"]
+            firm_s = float(stored["firm_until_s"] or math.inf)
+            self._kept = Listing("", between(slots, 0, firm_s), between(slots, firm_s, math.inf))
+            self._kept_unit, self._asker.answers = stored["unit"], slots
         except LookupError, TypeError, ValueError:
             LOGGER.warning("The stored prices of %s are damaged and are not used", self._entity_id)
 
     async def async_read(self) -> Listing:
-        """Return the prices per kWh. Raises `SourceError` if none covers the present."""
+        """Return the prices per kWh. If none covers the present, `fault` says why."""
         now_s = dt_util.utcnow().timestamp()
         members = find_members(self._hass, self._entity_id)
         self._forget(members, now_s)
@@ -70,67 +77,66 @@ class EntitySource:
             # Errors name the entity that the user chose, and the sibling if the cause lies there.
             sibling = "" if err.entity_id == self._entity_id else f" ({err.entity_id})"
             self.fault = self.fault or SourceError(err.reason, self._entity_id, err.found + sibling)
-        slots = overlay(self._kept.slots, self._stand_in)
-        if self.fault and not covers(slots, now_s):
-            raise self.fault
-        return replace(self._kept, name=members.name or self._kept.name, slots=slots)
+        published = overlay(self._kept.published, self._stand_in)
+        self.name = members.name or self._kept.name
+        return replace(self._kept, published=published)
 
     def _forget(self, members: Members, now_s: float) -> None:
         """Drop the past, and everything if the source has changed its currency."""
-        rows = [row for row in as_rows(self._kept.slots) if row[1] > quarter_start(now_s) - DAY_S]
-        self._kept = replace(self._kept, slots=Slots.from_rows(rows))
+        since_s = quarter_start(now_s) - DAY_S
+        self._kept = self._kept.changed(lambda slots: between(slots, since_s, math.inf))
+        self.seen = between(self.seen, now_s - HOUR_S, math.inf)
         if not covers(self._stand_in, now_s):
             self._stand_in = NO_SLOTS
         state = self._hass.states.get(members.current or self._entity_id)
         if state and (unit := state.attributes.get(ATTR_UNIT_OF_MEASUREMENT)):
             if self._kept_unit not in (None, unit):
-                self._kept = Listing()
+                self._kept, self._asker.answers, self.seen = Listing(), NO_SLOTS, NO_SLOTS
             self._kept_unit = unit
 
     async def _async_update(self, members: Members, now_s: float) -> None:
-        if not has_action(self._hass, members):
-            self._take_state(members, self._take_lists(members), now_s)
-            return
-        slots = await self._asker.async_complete(members, self._kept.slots)
-        self._kept = Listing(slots=slots)
-        if self._asker.problem:
-            self.fault = SourceError("price_action_failed", self._entity_id, self._asker.problem)
-        self._take_state(members, slots if covers(slots, now_s) else None, now_s)
+        states = States(self._hass, members, self._unit, self._kept_unit)
+        asks = has_action(self._hass, members)
+        if asks:
+            await self._asker.async_complete(members)
+            if problem := self._asker.problem:
+                self.fault = SourceError("price_action_failed", self._entity_id, problem)
+        listed = None
+        if fresh := Listing(published=self._asker.answers) if asks else states.listing():
+            fresh = states.checked(fresh)
+            self._kept, listed = self._kept.under(fresh), fresh.slots
+            if asks and not between(listed, now_s, now_s + HOUR_S):
+                listed = None
+        self._take_state(states.current, listed, now_s)
 
-    def _take_lists(self, members: Members) -> Slots | None:
-        """Keep what the entities list now, and return it. None means that there is no list."""
-        fresh = None
-        for state in filter(None, map(self._hass.states.get, members.lists)):
-            if listing := read_listing(state, self._unit):
-                if state.entity_id == members.current:
-                    check_scale(state, listing.slots, self._unit)
-                fresh = overlay(fresh or NO_SLOTS, listing.slots)
-                firm_until_s = listing.firm_until_s
-                if math.isinf(firm_until_s):
-                    # Kept predictions may reach further than the prices published now.
-                    firm_until_s = max([self._kept.firm_until_s, *listing.slots.end_s[-1:]])
-                slots = overlay(self._kept.slots, listing.slots)
-                self._kept = Listing(listing.name, slots, float(firm_until_s))
-        return fresh
-
-    def _take_state(self, members: Members, fresh: Slots | None, now_s: float) -> None:
-        """Let the state stand in if the list leaves out the present, or say what is wrong."""
-        state = self._hass.states.get(members.current or self._entity_id)
-        if fresh and covers(fresh, now_s):
+    def _take_state(self, current: Shown | None, listed: Slots | None, now_s: float) -> None:
+        """Let the state stand in if the present is not published, or say what is wrong."""
+        around = listed and listed.start_s[0] <= now_s < listed.end_s[-1]
+        if around and covers(self._kept.published, now_s):
             self._stand_in = NO_SLOTS
-            if state and state.state == STATE_UNAVAILABLE:
-                raise SourceError("price_unavailable", state.entity_id, state.state)
+            if current and current.state.state == STATE_UNAVAILABLE:
+                raise SourceError("price_unavailable", current.state.entity_id, STATE_UNAVAILABLE)
             return
-        start_s = quarter_start(now_s)
-        end_s = start_s + QUARTER_S
-        if fresh is not None:
-            end_s = float(min(fresh.start_s[fresh.start_s > now_s], default=math.inf))
+        start_s, end_s = quarter_start(now_s), quarter_start(now_s) + QUARTER_S
+        if listed is not None:
+            edges_s = edges_of(listed)
+            start_s = float(edges_s[edges_s <= now_s].max(initial=start_s))
+            end_s = float(edges_s[edges_s > now_s].min(initial=math.inf))
             # The state of a source whose list has run out is as stale as that list.
-            if end_s > now_s + HOUR_S or members.current is None:
-                span = (
-                    f"{iso_time(fresh.start_s[0])} … {iso_time(fresh.end_s[-1])}" if fresh else []
-                )
-                raise SourceError("price_not_current", self._entity_id, span)
-        if state is None or members.current is None:
-            raise SourceError("price_unavailable", self._entity_id, state and state.state)
-        self._stand_in = Slots.from_rows([(start_s, end_s, read_state(state, self._unit))])
+            if end_s > now_s + HOUR_S or not (current or covers(listed, now_s)):
+                span = listed and f"{iso_time(listed.start_s[0])} … {iso_time(listed.end_s[-1])}"
+                raise SourceError("price_not_current", self._entity_id, span or [])
+        if current is None:
+            chosen = self._hass.states.get(self._entity_id)
+            raise SourceError("price_unavailable", self._entity_id, chosen and chosen.state)
+        price = current.price()
+        if self._kept.live:
+            own_s = current.interval_s() or (start_s, end_s)
+            if own_s[0] <= now_s < own_s[1] and current.state.last_reported.timestamp() >= own_s[0]:
+                start_s, end_s = own_s
+            elif listed and covers(listed, now_s):
+                # The interval's price comes a little late. Its forecast is nearer than the last.
+                price = listed.at(now_s)
+        self._stand_in = Slots.from_rows([(start_s, end_s, price)])
+        since_s = current.state.last_changed.timestamp()
+        self.seen = overlay(self.seen, between(self._stand_in, since_s, math.inf))

@@ -23,15 +23,20 @@ _STATED = {PriceUnit.PER_KWH: 1.0, PriceUnit.CENTS_PER_KWH: 0.01, PriceUnit.PER_
 _KWH_IN = {"wh": 0.001, "kwh": 1.0, "mwh": 1000.0}
 _HUNDREDTH = re.compile(
     r"(€|eur|euro|\$)?(c|ct|cts|cent|cents|¢)(€|eur|\$)?"
-    r"|snt|senti|p|pence|gbx|øre|öre|ore|gr|rp|rappen|bani"
+    r"|snt|senti|p|pence|gbx|øre|öre|ore|gr|rp|rappen|bani|kopiyky|luma|tetri|qəpik"
 )
 _WHOLE = re.compile(r"[a-z]{0,3}[$€£¥₹₩₪₺₴฿₱]|euros?|kr|dkr|nkr|skr|kč|zł|zl|ft|fr|lei|лв|r")
 _SYMBOLS = {"€": "EUR", "£": "GBP", "KČ": "CZK", "ZŁ": "PLN"}
 
 
-def kwh_factor(unit: object, entity_id: str, stated: PriceUnit = PriceUnit.AUTO) -> float:
-    """Return what turns a price in this unit into the main currency unit per kWh."""
-    if stated is not PriceUnit.AUTO:
+def kwh_factor(unit: object, entity_id: str, stated: PriceUnit | None = PriceUnit.AUTO) -> float:
+    """Return what turns a price in this unit into the main currency unit per kWh.
+
+    Nothing is `stated` of an entity whose sign alone matters, and it needs no unit.
+    """
+    if stated is None and not unit:
+        return 1.0
+    if stated and stated is not PriceUnit.AUTO:
         return _STATED[stated]
     money, energy = _split(unit)
     if (kwh := _KWH_IN.get(energy.lower())) is not None:
