@@ -83,6 +83,7 @@ async def _get_plan(hass: HomeAssistant, entry: VarbitrageConfigEntry, data: Dat
     }
     columns = {
         "time": [iso_time(math.floor(t)) for t in plan.problem.edges_s[:-1]],
+        "end": [iso_time(t) for t in plan.problem.edges_s[1:]],
         **{name: (values * 1000).round().astype(int).tolist() for name, values in kilo.items()},
         "soc": (plan.stored_kwh * site.battery.soc_per_kwh).round(2).tolist(),
         "buy_price": now.buy.round(5).tolist(),

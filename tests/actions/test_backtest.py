@@ -57,14 +57,14 @@ async def held(ready, monkeypatch):
     """Start a backtest whose thread waits after its first row until it is let go."""
     run, started, go, rows = own_backtest.run_backtest, asyncio.Event(), threading.Event(), []
 
-    def run_slowly(*arguments, progress):
+    def run_slowly(*arguments, progress, **more):
         def wait(done, total):
             rows.append(done)
             ready.hass.loop.call_soon_threadsafe(started.set)
             go.wait()
             progress(done, total)
 
-        return run(*arguments, progress=wait)
+        return run(*arguments, progress=wait, **more)
 
     monkeypatch.setattr(own_backtest, "run_backtest", run_slowly)
     call = asyncio.ensure_future(backtest(ready))

@@ -27,7 +27,7 @@ from ..core.history import Channel, History
 from ..core.problem import PlanError
 from ..core.series import HOUR_S, QUARTERS_PER_DAY, iso_time
 from ..core.settings import SettingError, read_site, write_site
-from ..core.site import Engine, PricesKnown, Site
+from ..core.site import Engine, Site
 from .downloads import async_history_link, async_publish_report
 from .recorded_home import as_home, async_past
 
@@ -84,9 +84,8 @@ def _site_to_test(coordinator: VarbitrageCoordinator, data: Mapping[str, Any]) -
         )
     # Thousands of mixed-integer programmes would take hours, for the same plans.
     planner = replace(site.planner, engine=Engine.BUILTIN)
-    outcome = coordinator.outcome
-    if outcome and outcome.published_until_s - outcome.plan.problem.edges_s[0] <= HOUR_S:
-        planner = replace(planner, prices_known=PricesKnown.REALTIME)
+    if coordinator.outcome:
+        planner = replace(planner, prices_known=coordinator.outcome.buy_known)
     site = replace(site, battery=battery, planner=planner, goal=(), force=())
     try:
         return read_site(write_site(site))
@@ -104,7 +103,8 @@ async def _async_run(
     history = await async_past(hass, entry, days + WARMUP_DAYS)
     home = await hass.async_add_executor_job(as_home, history)
     _require_enough(history, home)
-    stop = threading.Event()
+    stop, outcome = threading.Event(), entry.runtime_data.outcome
+    sell_known = outcome.sell_known if outcome else site.planner.prices_known
 
     def progress(done: int, total: int) -> None:
         if stop.is_set():
@@ -112,9 +112,9 @@ async def _async_run(
 
     def run() -> tuple[dict[str, Any], str]:
         warmup_days = _warmup_days(home, days)
-        result = run_backtest(home, site, warmup_days, progress=progress)
+        result = run_backtest(home, site, warmup_days, progress=progress, sell_known=sell_known)
         page = render_report(result, entry.title, hass.config.currency)
-        return _response(result, warmup_days), page
+        return _response(result, warmup_days) | {"sell_prices_known": sell_known.value}, page
 
     try:
         response, page = await hass.async_add_executor_job(run)

@@ -146,20 +146,23 @@ def _planned(plan: Plan, start_s: float) -> dict[str, Floats]:
     """Return the plan per quarter hour from this time on. Its SoC is at each quarter's end."""
     problem, run = plan.problem, plan.run
     now, without = problem.conditions, idle(problem.site, problem.conditions)
-    steps = {
-        "buy": now.buy,
-        "sell": now.sell,
-        "battery_kw": run.battery_kw,
-        "battery_kvar": run.battery_kvar,
-        "solar_kvar": run.solar_kvar,
-        "soc": plan.stored_kwh * problem.site.battery.soc_per_kwh,
-        "load_kw": now.load_kw,
-        "pv_kw": now.pv_kw - run.curtailed_kw,
-        "corrected_pf": power_factor(run.grid_kw, run.grid_kvar, METER_NOISE_KVA),
-        "uncorrected_pf": power_factor(without.grid_kw, without.grid_kvar, METER_NOISE_KVA),
-    }
     quarters_s = np.arange(start_s, problem.edges_s[-1] + 1, QUARTER_S)
+
+    def mean(values: Floats) -> Floats:
+        return Slots(problem.edges_s[:-1], problem.edges_s[1:], values).mean_over(quarters_s, 0.0)
+
+    soc = plan.stored_kwh * problem.site.battery.soc_per_kwh
     return {
-        name: Slots(problem.edges_s[:-1], problem.edges_s[1:], values).mean_over(quarters_s, 0.0)
-        for name, values in steps.items()
+        "buy": mean(now.buy),
+        "sell": mean(now.sell),
+        "battery_kw": mean(run.battery_kw),
+        "battery_kvar": mean(run.battery_kvar),
+        "solar_kvar": mean(run.solar_kvar),
+        "soc": np.interp(quarters_s[1:], problem.edges_s[1:], soc, left=np.nan),
+        "load_kw": mean(now.load_kw),
+        "pv_kw": mean(now.pv_kw - run.curtailed_kw),
+        "corrected_pf": power_factor(mean(run.grid_kw), mean(run.grid_kvar), METER_NOISE_KVA),
+        "uncorrected_pf": power_factor(
+            mean(without.grid_kw), mean(without.grid_kvar), METER_NOISE_KVA
+        ),
     }

@@ -41,11 +41,15 @@ class _Decision:
     step_end_s: float = math.nan
     plan: Plan | None = None
     force: Force | None = None
+    prices: tuple[float, float] | None = None
 
 
 @dataclass(eq=False)
 class Controller:
-    """Keeps the history, asks for plans and dispatches the latest. Solving is the caller's job."""
+    """Keeps the history, asks for plans and dispatches the latest. Solving is the caller's job.
+
+    `prices` are the latest, which may be newer than the plan.
+    """
 
     site: Site
     clock: Clock
@@ -62,6 +66,7 @@ class Controller:
     abilities: Abilities = field(default_factory=Abilities)
     _views: tuple[Site, Abilities, Site, Site] | None = None
     _reserve_met_soc: float = math.nan
+    prices: Prices | None = None
 
     @property
     def believed(self) -> Site:
@@ -136,6 +141,7 @@ class Controller:
         live: Live | None = None,
     ) -> PlanRequest:
         """Return all that a planner needs. `live` stands in until something has been recorded."""
+        self.prices = prices
         history, end_s = self.history, quarter_start(now_s)
         if history.end_s > end_s:
             history = history.between(min(history.start_s, end_s), end_s)
@@ -182,7 +188,7 @@ class Controller:
             now_s=now_s,
             hours=max(left_s, shortest_s) / HOUR_S,
             shortest_h=shortest_s / HOUR_S,
-            now=live.conditions(problem.conditions.buy[step], problem.conditions.sell[step]),
+            now=live.conditions(*_prices_now(self.prices, now_s, problem.conditions, step)),
             stored_kwh=self._stored_kwh(live.soc),
             counted=quarter.grid if quarter and open_now else GridEnergy(),
             totals=self.totals,
@@ -196,21 +202,23 @@ class Controller:
     def dispatch(self, now_s: float, live: Live, hold_s: float = 0.0) -> Setpoint:
         """Return the setpoint for the live home; the safe one with no valid plan.
 
-        It changes at most once per minimum interval, except for a new step, a user's command, or
-        a limit that it would otherwise break.
+        It changes at most once per minimum interval, except for a new step or price, a user's
+        command, or a limit that it would otherwise break.
         """
         if (at := self.instant(now_s, live, hold_s)) is None:
             return self.release()
         last, force = self._decision, self.site.force_at(now_s)
         step_end_s = float(at.plan.problem.edges_s[at.step + 1])
         exempt = step_end_s != last.step_end_s or force != last.force or _renews(at.plan, last.plan)
+        prices = (at.now.buy.item(), at.now.sell.item())
+        exempt |= _has_jumped(prices, last.prices)
         waiting = 0 <= now_s - last.changed_s < self.site.dispatch.min_interval_s
         if waiting and not exempt and not self._breaks_limit(at):
             return self.setpoint
         old = self.setpoint
         new = self.setpoint = decide(at, force, old, exempt or at.plan is not last.plan)
         changed_s = last.changed_s if new.commands_as(old) else now_s
-        self._decision = _Decision(changed_s, step_end_s, at.plan, force)
+        self._decision = _Decision(changed_s, step_end_s, at.plan, force, prices)
         return new
 
     def planned(self, now_s: float, soc: float) -> Setpoint:
@@ -287,6 +295,23 @@ def _mended(doubt: Doubt, sample: Sample) -> Sample:
     grid_kw = sample.load_kw - sample.pv_kw + sample.battery_kw
     flows = mended(doubt, Flows(grid_kw, sample.pv_kw, sample.battery_kw))
     return replace(sample, load_kw=flows.load_kw, pv_kw=flows.pv_kw, battery_kw=flows.battery_kw)
+
+
+def _prices_now(
+    prices: Prices | None, now_s: float, planned: Conditions, step: int
+) -> tuple[float, float]:
+    """Return the buy and sell price of the moment, or the plan's where none is known."""
+    buy, sell = (prices.buy.at(now_s), prices.sell.at(now_s)) if prices else (math.nan, math.nan)
+    return (
+        float(planned.buy[step]) if math.isnan(buy) else buy,
+        float(planned.sell[step]) if math.isnan(sell) else sell,
+    )
+
+
+def _has_jumped(prices: tuple[float, float], old: tuple[float, float] | None) -> bool:
+    """Return whether a price has doubled, halved or changed its sign. A drift can wait."""
+    pairs = zip(prices, old or prices, strict=True)
+    return any(abs(a - b) > min(abs(a), abs(b)) for a, b in pairs)
 
 
 def _renews(plan: Plan, old: Plan | None) -> bool:

@@ -39,7 +39,7 @@ def decide(at: Instant, force: Force | None, previous: Setpoint, new_step: bool)
         soon_h = min(at.hours, at.shortest_h)
         wanted_kw = limit_power(site, now, forced_power_kw(force), at.stored_kwh, soon_h)
     else:
-        terms, cost_to_go = live_terms(at), at.plan.cost_to_go[at.step]
+        terms, cost_to_go = live_terms(at), at.cost_to_go
         prefer_kw = _preferred_kw(at, previous, new_step)
         best = best_power(site, now, terms, cost_to_go, at.stored_kwh, at.hours, prefer_kw)
         wanted_kw = max(best.battery_kw, _goal_kw(at))

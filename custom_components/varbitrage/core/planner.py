@@ -15,7 +15,7 @@ from .hedge import can_hedge, hedged_plan
 from .physics import Conditions
 from .problem import InfeasibleError, Plan, Problem
 from .series import HOUR_S, QUARTER_S, Floats
-from .site import ForecasterName, Strategy
+from .site import ForecasterName, PricesKnown, Strategy
 
 __all__ = ["Outcome", "PlanRequest", "Planner", "Spread", "solve_problem"]
 
@@ -28,8 +28,8 @@ class Outcome:
     fell_back: bool
     published_until_s: float
     spread: Spread | None
-    buy_real_time: bool = False
-    sell_real_time: bool = False
+    buy_known: PricesKnown = PricesKnown.DAY_AHEAD
+    sell_known: PricesKnown = PricesKnown.DAY_AHEAD
 
 
 class Planner:
@@ -58,7 +58,7 @@ class Planner:
         )
         outcome = solve_problem(problem, forecast.spread, published_until_s(sides))
         self._fits, self._sides = fits, sides
-        return replace(outcome, buy_real_time=buy.real_time, sell_real_time=sell.real_time)
+        return replace(outcome, buy_known=buy.kind(sell), sell_known=sell.kind(buy))
 
 
 def solve_problem(

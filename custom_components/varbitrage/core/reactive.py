@@ -11,9 +11,9 @@ from .engines.stepcost import StepCost
 from .engines.terms import is_penalised
 from .engines.windows import is_windowed
 from .physics import Conditions, active_flows, battery_headroom_kvar, solar_headroom_kvar
-from .problem import Plan
+from .problem import CostToGo, Plan
 from .quarter import GridEnergy
-from .series import Bools, Floats
+from .series import HOUR_S, QUARTER_S, Bools, Floats, quarter_start
 from .setpoint import Mode
 from .site import BillingMethod, Site, Strategy, Tier
 from .tariff import Totals, billed_hours, billing_windows, reactive_loss_price
@@ -45,6 +45,12 @@ class Instant:
     measured_kw: float = math.nan
     stalled: bool = False
     avoided: frozenset[Mode] = frozenset()
+
+    @property
+    def cost_to_go(self) -> CostToGo:
+        """The cost to go when the decision ends: a backtest's long row spans several steps."""
+        step = self.plan.step_at(self.now_s + self.hours * HOUR_S - 1) if self.whole_step else None
+        return self.plan.cost_to_go[step or self.step]
 
 
 def headroom_kvar(site: Site, now: Conditions, converter_kw: Floats) -> float:
@@ -83,11 +89,27 @@ def _cone_band(at: Instant, grid_kw: float) -> tuple[float, float]:
     edge = ratio * abs(grid_kw)
     if not at.catch_up:
         return -edge, edge
-    allowed_kvarh = ratio * abs(at.counted.kwh + grid_kw * at.hours)
-    low, high = ((sign * allowed_kvarh - at.counted.kvarh) / at.hours for sign in (-1, 1))
+    other = _rest_of_quarter(at)
+    allowed_kvarh = ratio * abs(other.kwh + grid_kw * at.hours)
+    low, high = ((sign * allowed_kvarh - other.kvarh) / at.hours for sign in (-1, 1))
     reach = edge + max(abs(at.now.load_kvar.item()), CATCH_UP_KVAR)
     low, high = (min(max(x, -reach), reach) for x in (low, high))
     return min(max(-edge, low), high), min(max(edge, low), high)
+
+
+def _rest_of_quarter(at: Instant) -> GridEnergy:
+    """Return what the meter has counted, and what it will in this quarter hour's later steps."""
+    problem, run, counted = at.plan.problem, at.plan.run, at.counted
+    stop = int(problem.edges_s.searchsorted(quarter_start(at.now_s) + QUARTER_S))
+    if stop <= at.step + 1:
+        return counted
+    later = slice(at.step + 1, stop)
+    hours = problem.hours[later]
+    return GridEnergy(
+        counted.hours + float(hours.sum()),
+        counted.kwh + float(run.grid_kw[later] @ hours),
+        counted.kvarh + float(run.grid_kvar[later] @ hours),
+    )
 
 
 def _window_band(at: Instant, grid_kw: float) -> tuple[float, float]:

@@ -13,6 +13,7 @@ from homeassistant.util.hass_dict import HassKey
 
 from ..const import DOMAIN, LOGGER
 from ..core.controller import Controller
+from ..core.forecast.provided import day_ahead
 from ..core.planner import Outcome, Planner, PlanRequest
 from ..core.problem import PlanError, SolveTimeoutError
 from ..core.series import NO_SLOTS, Prices, quarter_start
@@ -23,8 +24,10 @@ from ..sources.pv_forecast import async_pv_forecast
 from .faults import Fault, Kind, source_fault
 
 RETRY_S = 60.0
-# A price sensor that changes every second must not keep the solver running.
+# A price sensor that changes every second must not keep the solver running. Dispatch gets a new
+# price sooner.
 PRICE_SPACING_S = 30.0
+READ_SPACING_S = 2.0
 # The engines watch the time limit themselves; this much later, we stop waiting for them.
 GRACE_S = 30.0
 
@@ -46,7 +49,7 @@ class PlanCycle:
     ) -> None:
         self.outcome: Outcome | None = None
         self.prices: Prices | None = None
-        self.pv_forecast = NO_SLOTS
+        self.pv_day_ahead = NO_SLOTS
         self.failure: Fault | None = None
         self.feed = feed
         self._hass = hass
@@ -56,8 +59,10 @@ class PlanCycle:
         self._done = done
         self._planner = Planner()
         self._lock = asyncio.Lock()
+        self._pv_forecast = NO_SLOTS
+        self._planned_prices: Prices | None = None
         self._pv_fault: Fault | None = None
-        self._tried_s = self._priced_s = -math.inf
+        self._tried_s = self._priced_s = self._read_s = -math.inf
         self._wanted = True
         self._prices_changed = False
 
@@ -87,12 +92,17 @@ class PlanCycle:
             or quarter_start(now_s) != quarter_start(self._tried_s)
             or (self.failure is not None and now_s - self._tried_s >= RETRY_S)
         )
-        repriced = self._prices_changed and abs(now_s - self._priced_s) >= PRICE_SPACING_S
+        repriced = (self._prices_changed and abs(now_s - self._read_s) >= READ_SPACING_S) or (
+            self.prices is not self._planned_prices and self._may_reprice(now_s)
+        )
         # With no live home a cycle would end at once, still due, and so start another.
         if (due or repriced) and self._live():
             self._entry.async_create_background_task(
                 self._hass, self.async_cycle(only_for_new_prices=not due), f"{DOMAIN} plan"
             )
+
+    def _may_reprice(self, now_s: float) -> bool:
+        return abs(now_s - self._priced_s) >= PRICE_SPACING_S
 
     async def async_cycle(self, only_for_new_prices: bool = False) -> None:
         """Plan, after any cycle that is running. A failure is kept in `failure`, not raised."""
@@ -114,21 +124,27 @@ class PlanCycle:
         self._done()
 
     async def _async_plan(self, only_for_new_prices: bool) -> None:
-        old, prices = self.prices, await self.feed.async_refresh()
-        self.prices = prices
         if only_for_new_prices:
-            if prices is old and self.failure is None:
+            self._read_s = time.time()
+        # If reading fails, the retry is the next attempt.
+        planned, self._planned_prices = self._planned_prices, self.prices
+        self.prices = self._controller.prices = prices = await self.feed.async_refresh()
+        if only_for_new_prices:
+            if (prices is planned and self.failure is None) or not self._may_reprice(time.time()):
+                self._planned_prices = planned
                 return
             self._priced_s = time.time()
+        self._planned_prices = prices
         try:
-            self.pv_forecast = await async_pv_forecast(self._hass, self._entry.data["pv_forecast"])
+            self._pv_forecast = await async_pv_forecast(self._hass, self._entry.data["pv_forecast"])
             self._pv_fault = None
         except SourceError as error:
             self._pv_fault = source_fault(Kind.PV_FORECAST, error)
+        self.pv_day_ahead = day_ahead(self.pv_day_ahead, self._pv_forecast, time.time())
         if (live := self._live()) is None:
             self._wanted = True
             return
-        request = self._controller.request(time.time(), live.soc, prices, self.pv_forecast, live)
+        request = self._controller.request(time.time(), live.soc, prices, self._pv_forecast, live)
         self.outcome = await self._async_solve(request)
         self._controller.adopt(self.outcome.plan)
         self.failure = None

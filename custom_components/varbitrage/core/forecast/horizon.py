@@ -19,6 +19,7 @@ from ..series import (
     quarter_edges,
     quarter_start,
 )
+from ..site import PricesKnown
 from .request import PlanRequest
 
 # 36 hours, and up to 48 where prices are known that far.
@@ -52,6 +53,11 @@ class Side:
     def day_ahead(self) -> bool:
         """Whether the price is published hours before it applies."""
         return not (self.real_time or self.steady)
+
+    def kind(self, other: Side) -> PricesKnown:
+        """Return how a backtest should reveal this price. A constant goes with the other side."""
+        day_ahead = other.day_ahead if self.steady else self.day_ahead
+        return PricesKnown.DAY_AHEAD if day_ahead else PricesKnown.REALTIME
 
     def known(self, edges_s: Floats) -> Floats:
         """Return each step's price, NaN where none is given. A part of a step stands for all."""
@@ -117,6 +123,9 @@ def _changes_s(side: Side) -> Floats:
     """Return when the price changes, and when it stops being published or known."""
     slots = side.slots
     changes = np.append(slots.value[:-1] != slots.value[1:], not side.steady)
+    if (slots.end_s[:-1][changes[:-1]].round(-1) % QUARTER_S).any():
+        # A five-minute market keeps its own steps, also where two prices happen to be equal.
+        changes |= np.abs(slots.end_s - slots.start_s - 300) < 30
     return np.append(slots.end_s[changes], [side.firm_until_s] * side.real_time)
 
 
