@@ -117,7 +117,7 @@ async def test_history_without_prices_is_refused(ready):
 
 
 async def test_a_solver_error_is_reported_and_frees_the_action(ready, monkeypatch):
-    def fail(*arguments, progress):
+    def fail(*arguments, **more):
         raise PlanError("out of time")
 
     monkeypatch.setattr(own_backtest, "run_backtest", fail)

@@ -86,7 +86,7 @@ async def test_the_plan_has_the_short_steps_and_the_card_their_quarter_hour(hous
         ("05", "10", 5000, -0.05),
         ("10", "15", -5000, 3.0),
     ]
-    assert first[3]["end"][14:16] == "30"
+    assert first[3]["time"][14:16] == "15"
     series = describe_series(History(), house.coordinator.outcome, START.timestamp())
     quarter = {name: values[series["planned_from"]] for name, values in series["columns"].items()}
     grid_w, grid_var = (np.mean([x[key] for x in first[:3]]) for key in ("grid_w", "grid_var"))
