@@ -16,8 +16,10 @@ from .coordinator import VarbitrageConfigEntry, VarbitrageCoordinator
 from .core.settings import SettingError
 from .flow.prices_warnings import async_watch_warnings
 from .inverters.blueprint_install import async_install_blueprints
+from .loop.correction import async_load_corrected
 from .loop.storage import Storage
 from .services import async_setup_services
+from .sources.basis import BasisStore
 from .sources.renames import async_follow_renames
 
 CONFIG_SCHEMA = cv.config_entry_only_config_schema(DOMAIN)
@@ -45,8 +47,8 @@ async def async_setup(hass: HomeAssistant, config: ConfigType) -> bool:
 async def async_setup_entry(hass: HomeAssistant, entry: VarbitrageConfigEntry) -> bool:
     """Start a site. It loads even while its sensors are missing, and says so in its status."""
     storage = Storage(hass, entry)
-    saved, history = await storage.async_load()
     try:
+        saved, history = await async_load_corrected(hass, entry, storage)
         entry.runtime_data = VarbitrageCoordinator(hass, entry, storage, saved, history)
     except SettingError as error:
         raise ConfigEntryError(
@@ -68,3 +70,4 @@ async def async_unload_entry(hass: HomeAssistant, entry: VarbitrageConfigEntry) 
 async def async_remove_entry(hass: HomeAssistant, entry: VarbitrageConfigEntry) -> None:
     """Delete a removed site's history and totals."""
     await Storage(hass, entry).async_remove()
+    await BasisStore(hass, entry).async_remove()

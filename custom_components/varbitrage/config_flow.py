@@ -17,6 +17,7 @@ from .flow.questions import Confirmations, UnconfirmedError
 from .flow.sensors import async_read_sensors, async_sensors_form, is_taken, sensor_values
 from .flow.settings import confirmed_settings, setting_values, settings_form
 from .flow.summary import async_summary
+from .sources.basis import BasisStore
 from .sources.energy_prefs import async_suggestions
 
 _TITLE = "Varbitrage"
@@ -92,6 +93,7 @@ class VarbitrageConfigFlow(PriceSteps, domain=DOMAIN):
         if is_taken(self.hass, self._data["meters"], self._own_id):
             return self.async_abort(reason="already_configured")
         if self._entry:
+            await BasisStore(self.hass, self._entry).async_keep()
             return self.async_update_reload_and_abort(
                 self._entry,
                 data=self._data,

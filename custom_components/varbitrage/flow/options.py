@@ -8,6 +8,7 @@ from typing import Any
 from homeassistant.config_entries import ConfigFlowResult, OptionsFlowWithReload
 
 from ..core.settings import SettingError, read_site
+from ..sources.basis import BasisStore
 from .extra_packages import async_ensure_extras, wanted_extras
 from .form import FieldError, Form, Values
 from .questions import Confirmations, UnconfirmedError
@@ -37,7 +38,7 @@ class VarbitrageOptionsFlow(OptionsFlowWithReload):
         """Offer the forms that apply to this site."""
         has_battery = "soc" in self.config_entry.data["meters"]
         steps = ["battery", "solar"] if has_battery else ["inverter"]
-        steps += ["grid", "power_factor", "reactive_billing", "planner", "dispatch"]
+        steps += ["grid", "power_factor", "reactive_billing", "planner", "dispatch", "reset_totals"]
         return self.async_show_menu(step_id="init", menu_options=steps)
 
     async def async_step_battery(self, user_input: Input = None) -> ConfigFlowResult:
@@ -71,6 +72,14 @@ class VarbitrageOptionsFlow(OptionsFlowWithReload):
     async def async_step_dispatch(self, user_input: Input = None) -> ConfigFlowResult:
         """Edit how setpoints follow the meter."""
         return await self._async_edit("dispatch", user_input)
+
+    async def async_step_reset_totals(self, user_input: Input = None) -> ConfigFlowResult:
+        """Start the savings and the month's totals afresh, when the entry next loads."""
+        if user_input is None:
+            return await Form("reset_totals", {}).async_show(self, {})
+        await BasisStore(self.hass, self.config_entry).async_keep(reset_totals=True)
+        self.hass.config_entries.async_schedule_reload(self.config_entry.entry_id)
+        return self.async_abort(reason="totals_reset")
 
     async def async_step_install(self, user_input: Input = None) -> ConfigFlowResult:
         """Show progress while packages install."""
@@ -108,6 +117,7 @@ class VarbitrageOptionsFlow(OptionsFlowWithReload):
             )
         except (FieldError, UnconfirmedError) as error:
             return await form.async_show(self, self._values, error)
+        await BasisStore(self.hass, self.config_entry).async_keep()
         site = read_site(options)
         if step_id != "planner" or not wanted_extras(site):
             return self.async_create_entry(data=options)

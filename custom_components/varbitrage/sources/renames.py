@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from homeassistant.core import CALLBACK_TYPE, Event, HomeAssistant, callback
@@ -35,7 +35,7 @@ def async_follow_renames(hass: HomeAssistant) -> CALLBACK_TYPE:
         if change["action"] != "update" or "old_entity_id" not in change:
             return
         for entry in hass.config_entries.async_entries(DOMAIN):
-            data = _replaced(entry.data, change["old_entity_id"], change["entity_id"])
+            data = renamed(entry.data, {change["old_entity_id"]: change["entity_id"]})
             if hass.config_entries.async_update_entry(entry, data=data):
                 changed.add(entry.entry_id)
                 reloader.async_schedule_call()
@@ -50,9 +50,19 @@ def async_follow_renames(hass: HomeAssistant) -> CALLBACK_TYPE:
     return unsubscribe
 
 
-def _replaced(value: Any, old: str, new: str) -> Any:
+def renamed(value: Any, names: Mapping[str, str]) -> Any:
+    """Return plain data with each old name replaced by its new one."""
     if isinstance(value, Mapping):
-        return {key: _replaced(item, old, new) for key, item in value.items()}
+        return {key: renamed(item, names) for key, item in value.items()}
     if isinstance(value, list):
-        return [_replaced(item, old, new) for item in value]
-    return new if value == old else value
+        return [renamed(item, names) for item in value]
+    return names.get(value, value) if isinstance(value, str) else value
+
+
+def strings_in(value: Any) -> Iterator[str]:
+    """Yield every text in plain data, among them its entity ids."""
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, Mapping | list):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            yield from strings_in(item)

@@ -127,6 +127,19 @@ class Wiring:
         return _Combiner(self, site, measures).result()
 
 
+def largest_powers_kw(site: Site) -> tuple[float, float]:
+    """Return the most that any meter of a site, and that its battery's, can really show."""
+    battery, grid = site.battery, site.grid
+    converter_kw = max(battery.rating_kva, battery.max_charge_kw, battery.max_discharge_kw)
+    site_kw = max(
+        _LARGEST_HOME_KW,
+        10 * (converter_kw + (site.solar.inverter_kva or 0)),
+        3 * max(grid.max_import_kw or 0, grid.max_export_kw or 0),
+    )
+    # The limits may be set far below what the hardware does by itself.
+    return site_kw, max(_LARGEST_HOME_KW / 2, 3 * converter_kw)
+
+
 class _Combiner:
     """One pass over the sensors, which collects their faults."""
 
@@ -134,15 +147,7 @@ class _Combiner:
         self._wiring = wiring
         self._measures = measures
         self._faults: dict[str, SourceError] = {}
-        battery, grid = site.battery, site.grid
-        converter_kw = max(battery.rating_kva, battery.max_charge_kw, battery.max_discharge_kw)
-        self._site_kw = max(
-            _LARGEST_HOME_KW,
-            10 * (converter_kw + (site.solar.inverter_kva or 0)),
-            3 * max(grid.max_import_kw or 0, grid.max_export_kw or 0),
-        )
-        # The limits may be set far below what the hardware does by itself.
-        self._battery_kw = max(_LARGEST_HOME_KW / 2, 3 * converter_kw)
+        self._site_kw, self._battery_kw = largest_powers_kw(site)
 
     def result(self) -> MeterResult:
         wiring = self._wiring
