@@ -9,12 +9,14 @@ from __future__ import annotations
 
 from array import array
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .engines import follow, search_terms
 from .engines.curves import SLOPE_DECIMALS, Curve
+from .engines.mode_passes import expected_costs_to_go
 from .engines.passes import CostsToGo
 from .engines.stepcost import StepCost
 from .engines.terms import goal_price, holds_limit, targets_kwh
@@ -45,8 +47,26 @@ def hedged_plan(problem: Problem, spread: Spread) -> Plan:
     """Return the checked plan whose worth of stored energy allows for the spread."""
     problem = problem.with_standby()
     terms = search_terms(problem)
-    worth = _worth(problem, spread, _offers(problem, spread, terms))
-    return follow(problem, terms, _costs_to_go(problem, worth))
+    chances, moves = _chain(problem, spread)
+    if problem.site.battery.modes:
+        scenarios = spread.around(problem.conditions)
+        to_go = CostsToGo(expected_costs_to_go(problem, terms, scenarios, chances, moves))
+    else:
+        worth = _worth(problem, _offers(problem, spread, terms), moves)
+        to_go = _costs_to_go(problem, (chances[:, None] @ worth)[:, 0])
+    return follow(problem, terms, to_go)
+
+
+def _chain(problem: Problem, spread: Spread) -> tuple[Floats, list[Floats]]:
+    """Return the scenarios' chances in each step, and the transitions that lead into it.
+
+    The spread's transitions are a quarter hour's; a shorter step moves less.
+    """
+    shares, stay = np.minimum(problem.hours * 4, 1.0), np.eye(len(spread.chances))
+    shares[: spread.settled_steps] = 0.0
+    by_share = {x: x * spread.transitions + (1 - x) * stay for x in set(shares.tolist())}
+    moves = [by_share[share] for share in shares.tolist()]
+    return np.array(list(accumulate(moves, np.matmul, initial=spread.chances))[1:]), moves
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,8 +104,8 @@ def _offers(problem: Problem, spread: Spread, terms: Terms) -> _Offers:
     return _Offers(np.moveaxis(change_kwh, 0, -1), np.moveaxis(price, 0, -1))
 
 
-def _worth(problem: Problem, spread: Spread, offers: _Offers) -> Floats:
-    """Return the expected worth of a kWh in each cell of the battery, after each step."""
+def _worth(problem: Problem, offers: _Offers, moves: list[Floats]) -> Floats:
+    """Return the worth of a kWh after each step, in each scenario and cell of the battery."""
     battery = problem.site.battery
     cell_kwh = (battery.ceiling_kwh - battery.floor_kwh) / CELLS
     steps, scenarios, _ = offers.change_kwh.shape
@@ -112,8 +132,7 @@ def _worth(problem: Problem, spread: Spread, offers: _Offers) -> Floats:
     high = np.concatenate([price, edge], axis=-1)[..., None]
     counted_twice = price.sum(axis=-1, keepdims=True)
 
-    worth, transitions = np.empty((steps, scenarios, CELLS)), _transitions(problem, spread)
-    hours = problem.hours.tolist()
+    worth, hours = np.empty((steps, scenarios, CELLS)), problem.hours.tolist()
     tapers = {length_h: _tapers(battery, length_h) for length_h in set(hours)}
     for step in range(steps - 1, -1, -1):
         ahead += goals[step]
@@ -123,19 +142,8 @@ def _worth(problem: Problem, spread: Spread, offers: _Offers) -> Floats:
         before = sums[:, 0, :-1] + sums[:, 1, 1:] - counted_twice[step]
         for binds, moved, kept in tapers[hours[step]]:
             before += binds(ahead @ moved - before * kept, 0.0)
-        ahead[:] = transitions[step] @ before if step >= spread.settled_steps else before
-
-    chances = np.tile(spread.chances, (steps, 1))
-    for step in range(spread.settled_steps, steps):
-        chances[step] = chances[step - 1] @ transitions[step]
-    return np.asarray((chances[:, None] @ worth)[:, 0])
-
-
-def _transitions(problem: Problem, spread: Spread) -> list[Floats]:
-    """Return each step's transitions. The spread's are a quarter hour's; less time moves less."""
-    shares, stay = np.minimum(problem.hours * 4, 1.0).tolist(), np.eye(len(spread.chances))
-    by_share = {share: share * spread.transitions + (1 - share) * stay for share in set(shares)}
-    return [by_share[share] for share in shares]
+        ahead[:] = moves[step] @ before
+    return worth
 
 
 def _tapers(battery: Battery, hours: float) -> list[tuple[np.ufunc, Floats, Floats]]:

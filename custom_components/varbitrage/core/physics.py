@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .series import Bools, Floats
-from .site import Battery, Force, ForceMode, Site
+from .site import Battery, Force, ForceMode, Mode, Site
 
 # Below this an excluded load is on standby, and a PV inverter is asleep.
 STANDBY_KW = 0.1
@@ -141,9 +141,10 @@ def power_bounds(site: Site, now: Conditions) -> tuple[Floats, Floats]:
     discharge = np.minimum(discharge, net_kw + (grid.export_limit_kw if battery.grid_export else 0))
     # Export would feed an excluded load first. Only the import limit justifies covering it.
     rest_of_home = net_kw - np.minimum(now.excluded_kw, grid.import_limit_kw)
-    discharge = np.where(
-        now.excluded_kw > STANDBY_KW, np.minimum(discharge, rest_of_home), discharge
-    )
+    if not battery.modes or Mode.HOLD in battery.modes:
+        discharge = np.where(
+            now.excluded_kw > STANDBY_KW, np.minimum(discharge, rest_of_home), discharge
+        )
 
     least_discharge_kw, least_charge_kw = least_powers_kw(battery)
     return (

@@ -35,6 +35,13 @@ FEATURES = (
     "excluded",
     "kvah",
 )
+MODE_SETS = (
+    ["follow_load", "hold", "charge"],
+    ["follow_load", "hold"],
+    ["follow_load", "charge"],
+    ["hold", "charge", "discharge"],
+    ["follow_load", "hold", "charge", "discharge"],
+)
 ALL_STRATEGIES = ("off", "strict", "receding", "penalty", "penalty_usage")
 # `receding` is a rule, not an optimum: where plans tie, its result depends on the tie-break.
 OPTIMISING = ("off", "strict", "penalty", "penalty_usage")
@@ -47,6 +54,7 @@ GROUPS = {
     "peak": (OPTIMISING, ("peak",), 0.15),
     "windows": (PENALISING, ("windows",), 0.15),
     "abilities": (OPTIMISING, ("curves", "running_loss"), 0.1),
+    "modes": (("off", "penalty"), ("modes",), 0.2),
     "everything": (PENALISING, ("peak", "windows"), 0.6),
 }
 
@@ -162,6 +170,8 @@ def _random_battery(rng, traits):
         battery["min_power_kw"] = power_kw * rng.uniform(0.03, 0.3)
     if "reserve" in traits:
         battery["reserve_soc"] = rng.uniform(30, 70)
+    if "modes" in traits:
+        battery["modes"] = MODE_SETS[rng.integers(len(MODE_SETS))]
     if "curves" in traits:
         shares = [rng.uniform(0.3, 0.8), rng.choice([0.0, 0.1, 0.25])]
         for key, socs in (("charge_curve", (60, 78)), ("discharge_curve", (40, 27))):

@@ -8,13 +8,14 @@ from dataclasses import dataclass, replace
 from ..problem import CostToGo, Plan, Problem, Terms
 from ..series import Floats
 from ..site import Strategy
-from . import lattice
+from . import lattice, mode_passes
+from .curves import Curve
 from .deadline import Deadline
 from .objective import storage_cost
 from .passes import CostsToGo, backward, forward
 from .schedule import checked_plan, level, powers_kw
 from .stepcost import StepCost
-from .steps import sample_steps
+from .steps import Steps, sample_steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +41,16 @@ def sweep(problem: Problem, terms: Terms, deadline: Deadline) -> Solution:
         ahead = sample_steps(without_limit(problem), terms, deadline).curves()
     values = lattice.backward if lattice.needs_lattice(problem.site.battery) else backward
     rests = values(problem, ahead, deadline)
-    drawn_kwh = level(problem, steps, forward(problem, curves, rests, deadline))
-    return Solution(powers_kw(problem, drawn_kwh), terms, CostsToGo(rests))
+    return Solution(_spend(problem, steps, curves, rests, deadline), terms, CostsToGo(rests))
+
+
+def _spend(
+    problem: Problem, steps: Steps, curves: list[Curve], rests: list[Curve], deadline: Deadline
+) -> Floats:
+    """Return the battery's powers from the forward pass."""
+    if problem.site.battery.modes:
+        return powers_kw(problem, mode_passes.forward(problem, curves, rests))
+    return powers_kw(problem, level(problem, steps, forward(problem, curves, rests, deadline)))
 
 
 def swept_cost(problem: Problem, found: Solution) -> float:
@@ -57,5 +66,5 @@ def follow(problem: Problem, terms: Terms, cost_to_go: CostsToGo) -> Plan:
     """
     deadline = Deadline(problem.site.planner.time_limit_s)
     steps = sample_steps(problem, terms, deadline)
-    drawn_kwh = level(problem, steps, forward(problem, steps.curves(), cost_to_go.curves, deadline))
-    return checked_plan(problem, terms, cost_to_go, powers_kw(problem, drawn_kwh))
+    battery_kw = _spend(problem, steps, steps.curves(), cost_to_go.curves, deadline)
+    return checked_plan(problem, terms, cost_to_go, battery_kw)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..modes import offered_powers_kw, within_reach_kw
 from ..physics import (
     Operation,
     active_flows,
@@ -57,7 +58,7 @@ def _battery_excesses(problem: Problem, battery_kw: Floats, after_kwh: Floats) -
     before_kwh = np.append(problem.stored_kwh, after_kwh[:-1])
     change_kwh = stored_rate_kw(battery, battery_kw) * problem.hours
     least_kwh, most_kwh = reach_kwh(battery, before_kwh, problem.hours)
-    return {
+    excesses = {
         "exceeds the battery's power": np.maximum(low - battery_kw, battery_kw - high),
         "runs below the minimum power": np.minimum(size_kw, battery.min_power_kw - size_kw),
         "does not conserve stored energy": np.abs(after_kwh - before_kwh - change_kwh),
@@ -65,6 +66,11 @@ def _battery_excesses(problem: Problem, battery_kw: Floats, after_kwh: Floats) -
         "charges above the ceiling": after_kwh - np.maximum(before_kwh, battery.ceiling_kwh),
         "outruns the battery's curves": np.maximum(least_kwh - after_kwh, after_kwh - most_kwh),
     }
+    if battery.modes:
+        offered_kw = offered_powers_kw(problem.site, problem.conditions)
+        offered_kw = within_reach_kw(battery, offered_kw, before_kwh, problem.hours)
+        excesses["asks for what no mode gives"] = np.abs(offered_kw - battery_kw).min(axis=0)
+    return excesses
 
 
 def _flow_excesses(problem: Problem, run: Operation) -> dict[str, Floats]:

@@ -10,7 +10,8 @@ from array import array
 
 import numpy as np
 
-from ..physics import reach_kwh
+from ..modes import offered_powers_kw
+from ..physics import reach_kwh, stored_rate_kw
 from ..problem import Problem
 from ..series import Floats
 from ..site import Battery
@@ -20,22 +21,26 @@ from .passes import idle_gap_kw, in_gap
 from .terms import goal_price, targets_kwh
 
 _CELLS = 256
+_MODE_CELLS = 512
 
 
 def needs_lattice(battery: Battery) -> bool:
     """Return whether the exact backward pass does not apply."""
-    return bool(battery.charge_curve or battery.discharge_curve or battery.running_loss_kw)
+    curves = battery.charge_curve or battery.discharge_curve
+    return bool(curves or battery.running_loss_kw or battery.modes)
 
 
 def backward(problem: Problem, steps: list[Curve], deadline: Deadline) -> list[Curve]:
     """Return the cost to go after each step, as a curve in the stored energy."""
     battery, targets = problem.site.battery, targets_kwh(problem)
-    levels = _levels(problem, targets)
+    levels = levels_kwh(problem, targets, _MODE_CELLS if battery.modes else _CELLS)
     widths = np.diff(levels)
     cells, gap_kw = array("d", widths.tobytes()), idle_gap_kw(battery)
     shortfall_price = goal_price(problem)
     to_go, curves, reach_h = -problem.end_value * levels, [], 0.0
-    for step, target, hours in zip(steps[::-1], targets[::-1], problem.hours[::-1], strict=True):
+    mode_kwh = mode_draws_kwh(problem) if battery.modes else None
+    for index, hours in reversed(list(enumerate(problem.hours))):
+        step, target = steps[index], targets[index]
         deadline.check()
         if target > levels[0]:
             to_go = to_go + shortfall_price * np.maximum(target - levels, 0.0)
@@ -44,7 +49,10 @@ def backward(problem: Problem, steps: list[Curve], deadline: Deadline) -> list[C
         if hours != reach_h:
             reach_h, (most_kwh, least_kwh) = hours, levels - reach_kwh(battery, levels, hours)
         drawn, cost = step.points()
-        options = _draws(drawn, np.frombuffer(step.slopes), levels, to_go)
+        if mode_kwh is None:
+            options = _draws(drawn, np.frombuffer(step.slopes), levels, to_go)
+        else:
+            options = mode_kwh[:, index, None]
         options = np.minimum(np.maximum(options, least_kwh), most_kwh)
         options[in_gap(options, gap_kw * hours)] = 0.0
         costs = np.interp(options, drawn, cost) + np.interp(levels - options, levels, to_go)
@@ -53,13 +61,19 @@ def backward(problem: Problem, steps: list[Curve], deadline: Deadline) -> list[C
     return curves[::-1]
 
 
-def _levels(problem: Problem, targets: Floats) -> Floats:
+def mode_draws_kwh(problem: Problem) -> Floats:
+    """Return what each mode draws from the cells in each step, if the charge allows."""
+    power_kw = offered_powers_kw(problem.site, problem.conditions)
+    return np.asarray(-stored_rate_kw(problem.site.battery, power_kw) * problem.hours)
+
+
+def levels_kwh(problem: Problem, targets: Floats, cells: int) -> Floats:
     """Return evenly spread charges, and those at which a rule changes."""
     battery = problem.site.battery
     marks = [battery.floor_kwh, battery.ceiling_kwh, problem.stored_kwh]
     low, high = min(marks), max(marks)
     marks += [battery.stored_kwh(p.soc) for p in battery.charge_curve + battery.discharge_curve]
-    levels = np.concatenate([np.linspace(low, high, _CELLS + 1), marks, np.unique(targets)])
+    levels = np.concatenate([np.linspace(low, high, cells + 1), marks, np.unique(targets)])
     levels = np.sort(np.clip(levels, low, high))
     return levels[np.diff(levels, prepend=-np.inf) > 1e-7]
 

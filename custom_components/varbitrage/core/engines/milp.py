@@ -8,20 +8,24 @@ import warnings
 import cvxpy as cp
 import numpy as np
 
+from ..modes import offered_powers_kw, within_reach_kw
 from ..physics import least_powers_kw, limit_power, stored_rate_kw
 from ..power_factor import excess_kvar
 from ..problem import InfeasibleError, PlanError, Problem, Terms
 from ..series import Bools, Floats
 from ..site import Strategy
 from .deadline import Deadline
+from .lattice import needs_lattice
 from .objective import remainder
-from .programme import Cone, Expression, Programme
+from .programme import Cone, Programme
+from .programme_battery import Expression
 from .schedule import level, operation, powers_kw
 from .steps import sample_steps
 from .terms import base_terms, cost_tolerance, holds_limit, typical_price, usage_price
 
 _TANGENTS = np.linspace(0, np.pi, 13)
 _MOST_ROUNDS = 12
+_KNAPSACK_SHARE = 0.3
 _TIGHT = {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-12, "tol_feas": 1e-10}
 _SOLVED = (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
 # Less than this is a solver's rounding.
@@ -37,6 +41,8 @@ def solve_powers(problem: Problem, deadline: Deadline) -> Floats:
 
 def calmed(problem: Problem, battery_kw: Floats, terms: Terms, deadline: Deadline) -> Floats:
     """Return equally good powers that are steady over equal prices."""
+    if problem.site.battery.modes:
+        return battery_kw
     drawn_kwh = -stored_rate_kw(problem.site.battery, battery_kw) * problem.hours
     return powers_kw(problem, level(problem, sample_steps(problem, terms, deadline), drawn_kwh))
 
@@ -62,6 +68,8 @@ def _optimum(problem: Problem, held: Bools, deadline: Deadline) -> Floats:
         charge_kw, discharge_kw = _approximate(problem, Programme(problem, held, one_way), deadline)
         if np.minimum(charge_kw, discharge_kw).max() < _NOISE_KW:
             break
+    if problem.site.battery.modes:
+        return _as_modes(problem, charge_kw - discharge_kw)
     return _within_range(problem, charge_kw - discharge_kw)
 
 
@@ -69,6 +77,8 @@ def _approximate(problem: Problem, model: Programme, deadline: Deadline) -> tupl
     """Add tangents until the polygon's optimum, a lower bound, meets the best exact solution."""
     # Solvers' tolerances are absolute, so costs are stated in hundredths of a typical price.
     scale, tolerance = 100 / typical_price(problem), cost_tolerance(problem)
+    # Whole steps of a mode or a loss make a knapsack, whose last digits take hours to prove.
+    time_share = _KNAPSACK_SHARE if needs_lattice(problem.site.battery) else 1.0
     beta_h = usage_price(problem.site) * problem.hours
     sizes: list[Floats | float] = list(np.linspace(0, problem.site.battery.rating_kva, 5))
     cost, least, best = model.cost + model.calm, np.inf, None
@@ -81,8 +91,10 @@ def _approximate(problem: Problem, model: Programme, deadline: Deadline) -> tupl
             usage = beta_h @ cp.maximum(*(2 * cp.multiply(s, model.S_B) - s**2 for s in sizes))
             exact_usage = beta_h @ cp.square(model.S_B)
         relaxed = cp.Problem(cp.Minimize(scale * (cost + usage)), model.constraints + outer)
-        _run(relaxed, deadline, cp.HIGHS, mip_rel_gap=0.0, mip_abs_gap=scale * tolerance)
-        if relaxed.status not in _SOLVED:
+        gaps = {"mip_rel_gap": 0.0, "mip_abs_gap": scale * tolerance}
+        _run(relaxed, deadline, cp.HIGHS, time_share, **gaps)
+        cut_short = relaxed.status == cp.USER_LIMIT and np.isfinite(relaxed.value)
+        if relaxed.status not in _SOLVED and not cut_short:
             break
         _note_tangents(model, sizes)
 
@@ -90,7 +102,7 @@ def _approximate(problem: Problem, model: Programme, deadline: Deadline) -> tupl
             _note_tangents(model, sizes)
             if found[0] < least:
                 least, best = found
-        if least - relaxed.value <= scale * tolerance:
+        if cut_short or least - relaxed.value <= scale * tolerance:
             break
     if best is not None:
         return best
@@ -140,16 +152,27 @@ def _note_tangents(model: Programme, sizes: list[Floats | float]) -> None:
         sizes.append(model.S_B.value)
 
 
-def _run(programme: cp.Problem, deadline: Deadline, solver: str, **options: float) -> None:
+def _run(programme: cp.Problem, deadline: Deadline, solver: str, time_share: float = 1.0, **options: float) -> None:
     try:
         with warnings.catch_warnings():
             # Inaccuracy is judged by the bound and by the physics check.
             warnings.filterwarnings("ignore", "Solution may be inaccurate")
-            programme.solve(solver=solver, time_limit=deadline.check(), **options)
+            programme.solve(solver=solver, time_limit=deadline.check() * time_share, **options)
     except cp.SolverError as error:
         deadline.check()
         raise PlanError(f"the cvxpy engine failed: {error}") from error
     deadline.check()
+
+
+def _as_modes(problem: Problem, battery_kw: Floats) -> Floats:
+    """Return the powers of the modes that come nearest, which rids them of rounding."""
+    battery, stored_kwh = problem.site.battery, problem.stored_kwh
+    offered_kw = offered_powers_kw(problem.site, problem.conditions)
+    for step, hours in enumerate(problem.hours):
+        options_kw = within_reach_kw(battery, offered_kw[:, step], stored_kwh, hours)
+        battery_kw[step] = options_kw[np.abs(options_kw - battery_kw[step]).argmin()]
+        stored_kwh += float(stored_rate_kw(battery, battery_kw[step])) * hours
+    return battery_kw
 
 
 def _within_range(problem: Problem, battery_kw: Floats) -> Floats:

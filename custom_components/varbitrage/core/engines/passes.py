@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
+from itertools import accumulate
+from operator import mul
 from typing import overload
 
 import numpy as np
 
-from ..physics import least_powers_kw, reach_kwh, stored_rate_kw
+from ..physics import curve_bands, least_powers_kw, reach_kwh, stored_rate_kw
 from ..problem import CostToGo, Problem
 from ..series import Bools, Floats
 from ..site import Battery
@@ -98,29 +100,47 @@ def forward(problem: Problem, steps: list[Curve], rests: list[Curve], deadline: 
     forced_kw = np.array(forced_start_kw(problem))
     drawn: list[float] = (-stored_rate_kw(battery, forced_kw) * hours[: len(forced_kw)]).tolist()
     preferred = (-stored_rate_kw(battery, now.pv_kw - now.load_kw) * hours).tolist()
-    tapers = bool(battery.charge_curve or battery.discharge_curve)
     gap_kw = idle_gap_kw(battery)
-    has_gap = bool(gap_kw.any())
+    gaps = (hours[:, None] * gap_kw).tolist() if gap_kw.any() else [None] * len(steps)
+    # Between these, no curve limits the power.
+    lowest = -float(curve_bands(battery, -1)[0][1])
+    highest = float(curve_bands(battery, 1)[0][1])
     stored_kwh, tie = problem.stored_kwh - sum(drawn), 1e-10 * typical_price(problem)
     for index in range(len(drawn), len(steps)):
-        step, rest = steps[index], rests[index]
+        deadline.check()
+        choice = (steps[index], rests[index], stored_kwh, preferred[index], gaps[index], tie)
         low = stored_kwh - ceiling if stored_kwh < ceiling else 0.0
         high = stored_kwh - floor if stored_kwh > floor else 0.0
-        if tapers:
+        amount = _draw(*choice, low, high)
+        if amount and (stored_kwh - amount > highest if amount < 0 else stored_kwh - amount < lowest):
             least_kwh, most_kwh = reach_kwh(battery, stored_kwh, hours[index])
-            low, high = stored_kwh - float(most_kwh), stored_kwh - float(least_kwh)
-        if step.convex and rest.convex and not has_gap:
-            amount = _convex_draw(step, rest, stored_kwh, preferred[index])
-            amount = low if amount < low else high if amount > high else amount
-        else:
-            deadline.check()
-            gap_kwh = gap_kw * hours[index] if has_gap else None
-            options, costs = _options(step, rest, stored_kwh, preferred[index], low, high, gap_kwh)
-            tied = options[costs <= costs.min() + tie]
-            amount = float(tied[np.abs(tied - preferred[index]).argmin()])
+            amount = _draw(*choice, stored_kwh - float(most_kwh), stored_kwh - float(least_kwh))
         drawn.append(amount)
         stored_kwh -= amount
     return np.array(drawn)
+
+
+def _draw(
+    step: Curve,
+    rest: Curve,
+    stored_kwh: float,
+    preferred_kwh: float,
+    gap_kwh: list[float] | None,
+    tie: float,
+    low: float,
+    high: float,
+) -> float:
+    """Return the cheapest draw between two bounds, and of equals the nearest to the preferred."""
+    if step.convex and rest.convex and not gap_kwh:
+        amount = _convex_draw(step, rest, stored_kwh, preferred_kwh)
+        return low if amount < low else high if amount > high else amount
+    find = _segment_options if rest.convex else _corner_options
+    options = find(step, rest, stored_kwh, preferred_kwh, low, high)
+    if gap_kwh:
+        least, most = gap_kwh[0] + _ROUNDING_KWH, gap_kwh[1] - _ROUNDING_KWH
+        options = [(cost, u) for cost, u in options if not least < u < most or u == 0]
+    cheapest = min(options)[0] + tie
+    return min((abs(u - preferred_kwh), u) for cost, u in options if cost <= cheapest)[1]
 
 
 def _convex_draw(step: Curve, rest: Curve, stored_kwh: float, preferred_kwh: float) -> float:
@@ -138,19 +158,35 @@ def _convex_draw(step: Curve, rest: Curve, stored_kwh: float, preferred_kwh: flo
     return drawn
 
 
-def _options(
-    step: Curve,
-    rest: Curve,
-    stored_kwh: float,
-    preferred_kwh: float,
-    low: float,
-    high: float,
-    gap_kwh: Floats | None,
-) -> tuple[Floats, Floats]:
-    """Return every draw at which the total cost has a corner, and that cost."""
+def _segment_options(
+    step: Curve, rest: Curve, stored_kwh: float, preferred_kwh: float, low: float, high: float
+) -> list[tuple[float, float]]:
+    """Return the total cost and the draw of resting, and of the best point on each segment."""
+    levels, slopes = rest.edges(), rest.slopes
+    to_go = list(accumulate(map(mul, rest.widths, slopes), initial=0.0))
+    options, start, height, last = [], step.start, 0.0, len(slopes)
+    for width, slope in zip(step.widths, step.slopes, strict=True):
+        end = start + width
+        first, stop = low if start < low else start, high if end > high else end
+        if last and first <= stop + _ROUNDING_KWH:
+            most = stored_kwh - levels[bisect_left(slopes, slope)]
+            least = stored_kwh - levels[bisect_right(slopes, slope)]
+            best = min(max(min(preferred_kwh, most), least, first), stop)
+            for u in (best, 0.0) if first - _ROUNDING_KWH <= 0 <= stop + _ROUNDING_KWH else (best,):
+                cell = bisect_right(levels, stored_kwh - u, 1, last) - 1
+                ahead = to_go[cell] + slopes[cell] * (stored_kwh - u - levels[cell])
+                options.append((height + slope * (u - start) + ahead, u))
+        start, height = end, height + width * slope
+    return options or [(0.0, 0.0)]
+
+
+def _corner_options(
+    step: Curve, rest: Curve, stored_kwh: float, preferred_kwh: float, low: float, high: float
+) -> list[tuple[float, float]]:
+    """Return the total cost and the draw wherever that cost has a corner."""
     (drawn, cost), (levels, to_go) = step.points(), rest.points()
-    options = np.concatenate([drawn, stored_kwh - levels, [preferred_kwh, 0.0]])
-    options = np.minimum(np.maximum(options, max(low, drawn[0])), min(high, drawn[-1]))
-    if gap_kwh is not None:
-        options[in_gap(options, gap_kwh)] = 0.0
-    return options, np.interp(options, drawn, cost) + np.interp(stored_kwh - options, levels, to_go)
+    low, high = max(low, min(drawn[0], 0.0)), min(high, max(drawn[-1], 0.0))
+    options = np.concatenate([drawn, stored_kwh - levels, [preferred_kwh, 0.0, low, high]])
+    options = options[(options >= low) & (options <= high)]
+    costs = np.interp(options, drawn, cost) + np.interp(stored_kwh - options, levels, to_go)
+    return list(zip(costs.tolist(), options.tolist(), strict=True))

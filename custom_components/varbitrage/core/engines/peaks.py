@@ -66,7 +66,8 @@ def _search_month(problem: Problem, start: Solution, month: slice, deadline: Dea
 
     # Usually the peak already paid for is high enough. A minimum power hides that from a probe.
     at_paid = cost_at(paid_kw)
-    if not any(least_powers_kw(problem.site.battery)) and peaks_kw[paid_kw] < paid_kw + _PROBE_KW:
+    in_jumps = any(least_powers_kw(problem.site.battery)) or problem.site.battery.modes
+    if not in_jumps and peaks_kw[paid_kw] < paid_kw + _PROBE_KW:
         slack = peaks_kw[paid_kw] < paid_kw - _PROBE_KW
         if slack or cost_at(paid_kw + _PROBE_KW) >= at_paid:
             return best

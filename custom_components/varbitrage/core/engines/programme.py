@@ -7,36 +7,27 @@ Superscripts are dropped: each symbol is a vector over the steps.
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
 from ..physics import (
     curtailment_floor_kw,
-    curve_bands,
-    least_powers_kw,
-    power_bounds,
     solar_headroom_kvar,
 )
 from ..problem import Problem
 from ..series import Bools, Floats
 from ..site import BillingMethod
 from ..tariff import reactive_loss_price
+from .programme_battery import BatteryProgramme, Expression, times
 from .terms import (
     base_terms,
     charges_early,
-    forced_start_kw,
-    goal_price,
     is_penalised,
     paid_peak_kw,
-    targets_kwh,
     usage_price,
 )
 from .windows import Windows
-
-Expression = Any
-times = cp.multiply
 
 
 @dataclass
@@ -49,27 +40,18 @@ class Cone:
     angles: list[Floats | float] = field(default_factory=list)
 
 
-class Programme:
+class Programme(BatteryProgramme):
     """Linear costs and constraints, with the binaries and the curved parts kept beside them.
 
     `held` marks the steps whose power factor limit is hard: all for P_mr, the first for P_rh.
-    `one_way` marks those that need a binary to keep them from charging and discharging at once.
     """
 
     def __init__(self, problem: Problem, held: Bools, one_way: Bools) -> None:
-        self._problem, self._site, self._now = problem, problem.site, problem.conditions
-        self._h, self._N = problem.hours, len(held)
+        super().__init__(problem, one_way)
         self._terms = base_terms(problem)
-        self.cost: Expression = 0.0
-        self.constraints: list[Expression] = []
-        self.binaries: list[Expression] = []
         self.cones: list[Cone] = []
         self.S_B: Expression = None
 
-        self._P_B_min, self._P_B_max = power_bounds(self._site, self._now)
-        self.P_ch, self.P_dis = self._positive(), self._positive()
-        self.P_B = self.P_ch - self.P_dis
-        self._battery(one_way)
         P_T, P_lb, P_ub, P_converter = self._active_power()
         penalised = is_penalised(self._site)
         reactive = held | (penalised and bool(self._now.load_kvar.any()))
@@ -101,87 +83,6 @@ class Programme:
         z = np.where(np.abs(self._P_T.value) < 1e-6, at_rest, self._z.value > 0.5)
         self._z.value = z.astype(float)
         return [binary.value.round() for binary in self.binaries]
-
-    def _positive(self, most: Floats | float = np.inf) -> Expression:
-        return cp.Variable(self._N, bounds=[0, most])
-
-    def _binary(self, needed: Bools | None = None) -> Expression:
-        """Return z in {0, 1}; in steps that do not need it, z is anywhere between."""
-        z = self._positive(1)
-        if needed is None or needed.any():
-            self.binaries.append(z if needed is None else z[needed])
-        return z
-
-    def _pay(self, rate: Expression) -> None:
-        self.cost += self._h @ rate
-
-    def _battery(self, one_way: Bools) -> None:
-        """State the ramp limits (Eq. 2) and the capacity (Eq. 4), and what users add to them."""
-        problem, battery = self._problem, self._site.battery
-        P_ch, P_dis, P_B_min, P_B_max = self.P_ch, self.P_dis, self._P_B_min, self._P_B_max
-        b_0, b_min, b_max = problem.stored_kwh, battery.floor_kwh, battery.ceiling_kwh
-        P_dis_least, P_ch_least = least_powers_kw(battery)
-        charging = self._binary(one_way)
-        discharging = self._binary() if P_ch_least else 1 - charging
-        drawn = P_dis / battery.discharge_efficiency
-        lost = battery.running_loss_kw * (charging + discharging)
-        x = times(self._h, battery.charge_efficiency * P_ch - drawn - lost)
-        b = b_0 + cp.cumsum(x)
-        self._pay(battery.wear_cost * drawn)
-        self.cost -= problem.end_value * cp.sum(x)
-
-        self.constraints += [
-            P_ch <= times(P_B_max, charging),
-            P_dis <= times(-P_B_min, discharging),
-        ]
-        if P_ch_least:
-            self.constraints += [
-                charging + discharging <= 1,
-                P_ch >= P_ch_least * charging,
-                P_dis >= P_dis_least * discharging,
-            ]
-        for sign, curve in ((1, battery.charge_curve), (-1, battery.discharge_curve)):
-            if curve:
-                self._curve(sign, b)
-        # Out of range, the battery moves only towards it.
-        inside = 1 if b_min <= b_0 <= b_max else self._binary()
-        self.constraints += [
-            b >= b_min - max(b_min - b_0, 0) * (1 - inside),
-            b <= b_max + max(b_0 - b_max, 0) * (1 - inside),
-        ]
-        if b_0 < b_min:
-            self.constraints.append(P_dis <= times(-P_B_min, inside))
-        if b_0 > b_max:
-            self.constraints.append(P_ch <= times(P_B_max, inside))
-        if (targets := targets_kwh(problem)).any():
-            self.cost += goal_price(problem) * cp.sum(cp.pos(targets - b)[targets > 0])
-        if forced := forced_start_kw(problem):
-            self.constraints += [
-                P_ch[: len(forced)] == np.maximum(forced, 0),
-                P_dis[: len(forced)] == -np.minimum(forced, 0),
-            ]
-
-    def _curve(self, sign: int, b: Expression) -> None:
-        """Keep the time that each step spends in a curve's bands within the step's length."""
-        battery, b_0 = self._site.battery, self._problem.stored_kwh
-        ends = sign * np.array([min(battery.floor_kwh, b_0), max(battery.ceiling_kwh, b_0)])
-        edges, rates = curve_bands(battery, sign)
-        edges = np.clip(edges, ends.min(), ends.max())
-        bands = [band for band in zip(edges, np.diff(edges), rates, strict=False) if band[1] > 0]
-        level, spent, reached = edges[0], cp.Constant(np.zeros(self._N)), 1
-        for number, (start, width, rate) in enumerate(bands, 1):
-            part = self._positive(width)
-            self.constraints.append(part <= width * reached)
-            if number < len(bands):
-                reached = self._binary()
-                self.constraints.append(part >= width * reached)
-            gained = cp.diff(cp.hstack([np.clip([sign * b_0 - start], 0, width), part]))
-            if rate:
-                spent += gained / rate
-            else:
-                self.constraints.append(gained <= 0)
-            level += part
-        self.constraints += [level == sign * b, spent <= self._h]
 
     def _active_power(self) -> tuple[Expression, Floats, Floats, Expression]:
         """Return P_T (Eq. 6), its bounds, and the active power through the converter."""

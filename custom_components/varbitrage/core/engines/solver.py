@@ -7,6 +7,7 @@ from importlib import import_module
 
 import numpy as np
 
+from ..modes import taking_powers
 from ..problem import CostToGo, Plan, PlanError, Problem, Terms
 from ..site import Engine, Strategy
 from .builtin import Solution, sweep, without_limit
@@ -51,7 +52,11 @@ def search_terms(problem: Problem) -> Terms:
     if not (site.grid.peak_charge or is_windowed(site)):
         return base_terms(problem)
     plain = replace(
-        site.battery, min_power_kw=0.0, running_loss_kw=0.0, charge_curve=(), discharge_curve=()
+        taking_powers(site.battery),
+        min_power_kw=0.0,
+        running_loss_kw=0.0,
+        charge_curve=(),
+        discharge_curve=(),
     )
     site = replace(site, battery=replace(plain, charge_early=charges_early(site)))
     return _search(replace(problem, site=site), Deadline(site.planner.time_limit_s)).terms

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..modes import allowed_modes, forced_mode, within_reach_kw
 from ..physics import Conditions, forced_power_kw, limit_power, stored_rate_kw
 from ..problem import Problem, Terms
 from ..series import Floats
@@ -153,6 +154,11 @@ def forced_start_kw(problem: Problem) -> list[float]:
         if (force := site.force_at(problem.edges_s[step])) is None:
             break
         now = problem.conditions[step : step + 1]
-        powers.append(limit_power(site, now, forced_power_kw(force), stored_kwh, hours))
+        if site.battery.modes:
+            power_kw, allowed = allowed_modes(site, now)
+            power_kw = power_kw[forced_mode(site.battery, force, allowed[:, 0])]
+            powers.append(within_reach_kw(site.battery, power_kw, stored_kwh, hours).item())
+        else:
+            powers.append(limit_power(site, now, forced_power_kw(force), stored_kwh, hours))
         stored_kwh += float(stored_rate_kw(site.battery, np.array(powers[-1]))) * hours
     return powers
