@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from .dispatch_modes import FULL_SOC, choose_mode, planned_mode
 from .engines import best_power
 from .physics import (
     Operation,
@@ -25,7 +26,6 @@ from .site import Force
 
 # Powers this close are the same to an inverter.
 SAME_KW = 0.05
-FULL_SOC = 99.5
 # A limit that is not meant to bite stands this far above the PV, so that it is not taken to.
 PV_SLACK_KW = 0.2
 _LEAD_KW = 0.3
@@ -34,6 +34,12 @@ _LEAD_KW = 0.3
 def decide(at: Instant, force: Force | None, previous: Setpoint, new_step: bool) -> Setpoint:
     """Return the P that minimises this instant's cost plus the plan's cost to go, then Q."""
     site, now = at.site, at.now
+    if site.battery.modes:
+        terms, held = live_terms(at), previous.mode
+        mode, wanted_kw = choose_mode(at, terms, force, _goal_kw(at), held, new_step)
+        battery_kw = np.array([_steady_kw(at, wanted_kw, previous) if mode is held else wanted_kw])
+        run = operate(site, now, battery_kw, np.array([_steady_kvar(at, battery_kw, previous)]))
+        return describe(at, run, force, previous, mode)
     if force:
         # Flat out until the charge runs out, not spread over the step.
         soon_h = min(at.hours, at.shortest_h)
@@ -56,11 +62,13 @@ def _setpoint(at: Instant, wanted_kw: float, force: Force | None, previous: Setp
     return describe(at, operate(at.site, at.now, battery_kw, total_kvar), force, previous)
 
 
-def describe(at: Instant, run: Operation, force: Force | None, previous: Setpoint) -> Setpoint:
+def describe(
+    at: Instant, run: Operation, force: Force | None, previous: Setpoint, mode: Mode | None = None
+) -> Setpoint:
     """Return one step's flows as a setpoint, with its mode and reason."""
     battery_kw = run.battery_kw.item()
     return Setpoint(
-        mode=_mode(at, run, force, previous),
+        mode=mode or _mode(at, run, force, previous),
         battery_kw=battery_kw,
         battery_kvar=run.battery_kvar.item(),
         solar_kvar=run.solar_kvar.item(),
@@ -155,6 +163,8 @@ def _mode(at: Instant, run: Operation, force: Force | None, previous: Setpoint) 
     """Name the setpoint. Where two modes would do the same, the previous one stays."""
     battery_kw = run.battery_kw.item()
     plain, battery = plain_mode(battery_kw), at.site.battery
+    if battery.modes:
+        return planned_mode(at)
     if force or not battery.capacity_kwh:
         return plain
     if previous.mode is plain and battery_kw == previous.battery_kw:

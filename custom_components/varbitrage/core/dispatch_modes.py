@@ -30,6 +30,8 @@ def choose_mode(
     if force:
         chosen = forced_mode(battery, force, allowed)
         return modes[chosen], float(now_kw[chosen])
+    if (rest := allowed & [mode not in at.avoided for mode in modes]).any():
+        allowed = rest
     allowed &= now_kw >= min(goal_kw, now_kw[allowed].max()) - 1e-9
 
     mean_kw = within_reach_kw(battery, power_kw, at.stored_kwh, at.hours)

@@ -5,7 +5,7 @@ Battery P > 0 charges, Q > 0 absorbs, and grid P > 0 imports.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -121,6 +121,11 @@ def reach_kwh(battery: Battery, stored_kwh: Any, hours: Any) -> tuple[Floats, Fl
     if battery.charge_curve:
         most = np.minimum(most, flat_out(1))
     return np.minimum(least, stored_kwh), np.maximum(most, stored_kwh)
+
+
+def with_standby(battery: Battery, now: Conditions) -> Conditions:
+    """Return the conditions with the battery's standby counted as load."""
+    return replace(now, load_kw=now.load_kw + battery.standby_kw) if battery.standby_kw else now
 
 
 def power_bounds(site: Site, now: Conditions) -> tuple[Floats, Floats]:

@@ -5,11 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from custom_components.varbitrage.core.engines import solve
+from custom_components.varbitrage.core.engines import base_terms, solve
 from custom_components.varbitrage.core.engines.check import check_plan
+from custom_components.varbitrage.core.engines.deadline import Deadline
+from custom_components.varbitrage.core.engines.schedule import level, powers_kw
+from custom_components.varbitrage.core.engines.steps import sample_steps
 from custom_components.varbitrage.core.physics import soc_bounds
 from custom_components.varbitrage.core.planner import Spread, solve_problem
 from custom_components.varbitrage.core.problem import PlanError
+from custom_components.varbitrage.core.site import Strategy
 
 from .cases import at, make, on_engine, shortfall
 from .seeded import drawn_problem
@@ -88,11 +92,37 @@ def test_charging_early_leaves_the_slack_at_the_end(plan_of):
     assert plan.run.battery_kw[9:16] == pytest.approx(0, abs=0.01)
 
 
+def test_levelling_never_spreads_a_draw_below_the_running_loss():
+    # Curtailed PV makes every small draw cost the same, as if the steps were one run to level.
+    problem = make(
+        [0.3] * 8,
+        sell=[-0.05] * 4 + [0.1] * 4,
+        pv=[0.5] * 4 + [0] * 4,
+        load=0.3,
+        soc=97,
+        battery={"running_loss_kw": 0.047},
+        solar={"curtailment": True},
+    )
+    drawn_kwh = np.array([0.03, 0, 0, 0, 0, 0, 0, 0])
+    steps = sample_steps(problem, base_terms(problem), Deadline(10))
+    levelled_kwh = level(problem, steps, drawn_kwh)
+    stored_kwh = problem.stored_path_kwh(powers_kw(problem, levelled_kwh))
+    assert stored_kwh == pytest.approx(problem.stored_kwh - levelled_kwh.cumsum())
+
+
 def test_the_check_refuses_a_plan_that_outruns_the_taper():
     plan = solve(make(NIGHT, sell=0, load=EVENING_KW, soc=10, battery={"charge_early": True}))
     tapering = make(NIGHT, battery={"charge_curve": TAPER}).site
     with pytest.raises(PlanError, match="outruns the battery's curves"):
         check_plan(replace(plan, problem=replace(plan.problem, site=tapering)))
+
+
+@pytest.mark.parametrize("group", ["abilities", "modes"])
+def test_hedged_plans_pass_the_check_on_random_sites(group):
+    for seed in range(60):
+        problem = drawn_problem(group, seed)
+        off = replace(problem.site.power_factor, strategy=Strategy.OFF)
+        check_plan(hedged(replace(problem, site=replace(problem.site, power_factor=off))))
 
 
 @pytest.mark.parametrize("seed", range(8))

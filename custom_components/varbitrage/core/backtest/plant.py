@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..modes import mode_powers_kw, modes_of, within_reach_kw
 from ..physics import (
     Conditions,
     Operation,
@@ -14,7 +15,9 @@ from ..physics import (
     limit_power,
     solar_headroom_kvar,
     stored_rate_kw,
+    with_standby,
 )
+from ..series import Floats
 from ..setpoint import Setpoint
 from ..site import Site
 
@@ -36,9 +39,8 @@ class Plant:
         site, now = self._site, row
         if setpoint.pv_limit_kw is not None:
             now = replace(row, pv_kw=np.minimum(row.pv_kw, setpoint.pv_limit_kw))
-        battery_kw = np.array(
-            [limit_power(site, now, setpoint.battery_kw, self._stored_kwh, hours)]
-        )
+        now = with_standby(site.battery, now)
+        battery_kw = self._power_kw(setpoint, now, hours)
         self._stored_kwh += stored_rate_kw(site.battery, battery_kw).item() * hours
 
         clipped_kw, grid_kw, converter_kw = active_flows(site, now, battery_kw)
@@ -55,3 +57,12 @@ class Plant:
             row.load_kvar + battery_kvar + solar_kvar,
             converter_kw,
         )
+
+    def _power_kw(self, setpoint: Setpoint, now: Conditions, hours: float) -> Floats:
+        """Return the power. A battery that takes modes follows the load if told none of them."""
+        site, modes = self._site, modes_of(self._site.battery)
+        if not modes:
+            return np.array([limit_power(site, now, setpoint.battery_kw, self._stored_kwh, hours)])
+        mode = modes.index(setpoint.mode) if setpoint.mode in modes else 0
+        power_kw = mode_powers_kw(site, now)[mode]
+        return within_reach_kw(site.battery, power_kw, self._stored_kwh, hours)

@@ -11,6 +11,7 @@ from ..engines.builtin import sweep
 from ..engines.deadline import Deadline
 from ..engines.terms import base_terms
 from ..files.home import Home
+from ..modes import taking_powers
 from ..physics import Conditions, self_consumption
 from ..problem import Problem
 from ..series import DAY_S, HOUR_S, Floats
@@ -43,7 +44,9 @@ def perfect_power(home: Home, site: Site, end_value: float = 0.0) -> Floats:
     """
     floor_soc = site.battery.floor_kwh * site.battery.soc_per_kwh
     energy_only = Site(
-        battery=replace(site.battery, min_power_kw=0.0, min_soc=floor_soc, reserve_soc=0.0),
+        battery=replace(
+            taking_powers(site.battery), min_power_kw=0.0, min_soc=floor_soc, reserve_soc=0.0
+        ),
         solar=site.solar,
         power_factor=replace(site.power_factor, strategy=Strategy.OFF),
         grid=replace(site.grid, peak_charge=0.0),

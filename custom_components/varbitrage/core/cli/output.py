@@ -11,10 +11,11 @@ from ..backtest import Run
 from ..backtest.report_figures import LINES, Rows, fixed
 from ..files.home import Home
 from ..metrics import Metrics, measure
-from ..physics import idle
+from ..modes import name_modes
+from ..physics import idle, stored_rate_kw, with_standby
 from ..power_factor import power_factor
 from ..problem import LIMIT_TOLERANCE_KW, beyond_limits_kw
-from ..series import Bools, Floats
+from ..series import HOUR_S, Bools, Floats
 from ..site import Site
 from ..tariff import Totals
 
@@ -35,6 +36,16 @@ class Schedule:
         """Where the import or the export limit is not held."""
         beyond_kw = beyond_limits_kw(self.site.grid, self.run.operation.grid_kw)
         return np.asarray(beyond_kw > LIMIT_TOLERANCE_KW)
+
+    @property
+    def modes(self) -> dict[str, list[str]]:
+        """Each step's mode under its JSON key, for a battery that takes only modes."""
+        home, battery, flows = self.home, self.site.battery, self.run.operation
+        if not battery.modes:
+            return {}
+        hours, now = (home.end_s - home.start_s) / HOUR_S, with_standby(battery, home.conditions)
+        before_kwh = self.run.stored_kwh - stored_rate_kw(battery, flows.battery_kw) * hours
+        return {"mode": list(name_modes(self.site, now, flows.battery_kw, before_kwh, hours))}
 
     @property
     def columns(self) -> dict[str, Floats]:
@@ -65,6 +76,7 @@ def schedule_json(schedule: Schedule | None, solve_seconds: float) -> dict[str, 
         "time": schedule.home.iso_times(schedule.home.start_s),
         **{key: (values.round(9) + 0.0).tolist() for key, values in schedule.columns.items()},
         "grid_limit_exceeded": schedule.over_limit.tolist(),
+        **schedule.modes,
     }
     steps = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
     exceeded = bool(schedule.over_limit.any())
@@ -94,6 +106,7 @@ def step_rows(schedule: Schedule) -> Rows:
         for title, (values, digits) in columns.items()
         if title in always or values.any()
     ]
+    cells += [["Mode", *modes] for modes in schedule.modes.values()]
     return [list(row) for row in zip(*cells, strict=True)]
 
 

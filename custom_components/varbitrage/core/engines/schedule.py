@@ -21,6 +21,7 @@ from ..series import Floats
 from ..site import BillingMethod
 from ..tariff import reactive_loss_price
 from .check import check_plan
+from .passes import idle_gap_kw
 from .stepcost import StepCost
 from .steps import Steps
 from .terms import (
@@ -49,6 +50,10 @@ def level(problem: Problem, steps: Steps, drawn_kwh: Floats) -> Floats:
     targets = targets_kwh(problem)
     closes_run = targets > np.minimum(after_kwh + drawn_kwh, battery.floor_kwh)
     closes_run[: len(forced_start_kw(problem))] = True
+    # Nor may it slide a step into the powers that are too small to run at.
+    gap_kwh = idle_gap_kw(battery)[:, None] * problem.hours[steps.step]
+    runs = steps.start_kwh + steps.width_kwh < gap_kwh[0] + _ROUNDING_KWH
+    runs |= (steps.start_kwh > gap_kwh[1] - _ROUNDING_KWH) | (not gap_kwh.any())
     drawn_kwh = drawn_kwh.copy()
     # An even power could outrun a curve late in the run.
     for sign in (-1,) * (not charges_early(problem.site)) + (1,) * (not battery.discharge_curve):
@@ -56,7 +61,7 @@ def level(problem: Problem, steps: Steps, drawn_kwh: Floats) -> Floats:
         into_kwh = drawn_kwh[steps.step] - steps.start_kwh
         trade_kwh = beyond_kwh[steps.step] - steps.start_kwh
         on_segment = (into_kwh > -_ROUNDING_KWH) & (into_kwh < steps.width_kwh + _ROUNDING_KWH)
-        chosen = (on_segment & (trade_kwh >= 0) & (trade_kwh < steps.width_kwh)).nonzero()[0]
+        chosen = (runs & on_segment & (trade_kwh >= 0) & (trade_kwh < steps.width_kwh)).nonzero()[0]
         step, slope, width_kwh = steps.step[chosen], steps.slope[chosen], steps.width_kwh[chosen]
         begins = np.ones(len(step), dtype=bool)
         begins[1:] = (step[1:] > step[:-1] + 1) | (slope[1:] != slope[:-1]) | closes_run[step[:-1]]
