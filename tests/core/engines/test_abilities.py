@@ -85,11 +85,11 @@ def test_standby_is_load(plan_of):
 
 
 @every_way
-def test_charging_early_leaves_the_slack_at_the_end(plan_of):
+def test_charging_early_is_even_and_leaves_the_last_hour_as_slack(plan_of):
     battery = {"charge_early": True}
     plan = plan_of(make(NIGHT, sell=0, load=EVENING_KW, soc=10, battery=battery, **NO_END_VALUE))
-    assert plan.run.battery_kw[:7] == pytest.approx(5, abs=0.01)
-    assert plan.run.battery_kw[9:16] == pytest.approx(0, abs=0.01)
+    assert plan.run.battery_kw[:12] == pytest.approx(3 / 0.95, abs=0.01)
+    assert plan.run.battery_kw[12:16] == pytest.approx(0, abs=0.01)
 
 
 def test_levelling_never_spreads_a_draw_below_the_running_loss():

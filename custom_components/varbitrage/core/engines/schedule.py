@@ -25,7 +25,6 @@ from .passes import idle_gap_kw
 from .stepcost import StepCost
 from .steps import Steps
 from .terms import (
-    charges_early,
     forced_start_kw,
     holds_limit,
     is_penalised,
@@ -56,7 +55,7 @@ def level(problem: Problem, steps: Steps, drawn_kwh: Floats) -> Floats:
     runs |= (steps.start_kwh > gap_kwh[1] - _ROUNDING_KWH) | (not gap_kwh.any())
     drawn_kwh = drawn_kwh.copy()
     # An even power could outrun a curve late in the run.
-    for sign in (-1,) * (not charges_early(problem.site)) + (1,) * (not battery.discharge_curve):
+    for sign in (-1,) * (not battery.charge_curve) + (1,) * (not battery.discharge_curve):
         beyond_kwh = sign * (np.maximum(sign * own_use_kwh, 0.0) + _ROUNDING_KWH)
         into_kwh = drawn_kwh[steps.step] - steps.start_kwh
         trade_kwh = beyond_kwh[steps.step] - steps.start_kwh

@@ -7,7 +7,7 @@ import numpy as np
 from ..modes import allowed_modes, forced_mode, within_reach_kw
 from ..physics import Conditions, forced_power_kw, limit_power, stored_rate_kw
 from ..problem import Problem, Terms
-from ..series import Floats
+from ..series import HOUR_S, Floats
 from ..site import Site, Strategy
 
 # Each of prices, goals and grid limits outweighs the one before by this factor.
@@ -104,11 +104,17 @@ def charges_early(site: Site) -> bool:
 
 
 def _lateness(problem: Problem) -> Floats:
-    """Rank the steps: in a run of equal buy prices the earlier first, and of runs the later."""
-    count = len(problem.hours)
+    """Rank the steps: in a run of equal buy prices the earlier first, and of runs the later.
+
+    With no curve, all steps before a run's last hour rank alike, so that they are levelled.
+    """
+    count, edges_s = len(problem.hours), problem.edges_s
     begins = np.diff(problem.conditions.buy.round(9), prepend=np.inf) != 0
     bounds, run = np.append(begins.nonzero()[0], count), begins.cumsum() - 1
-    return np.asarray((np.arange(count) - bounds[run] + count - bounds[run + 1]) / min(count, 1000))
+    first, stop = bounds[run], bounds[run + 1]
+    if not problem.site.battery.charge_curve:
+        first = np.maximum(first, edges_s.searchsorted(edges_s[stop] - HOUR_S) - 1)
+    return np.asarray((np.maximum(np.arange(count) - first, 0) + count - stop) / min(count, 1000))
 
 
 def paid_peak_kw(problem: Problem) -> Floats:
