@@ -1,6 +1,7 @@
 """Where single profiles must protect the owner in ways that the contract does not ask."""
 
 from dataclasses import replace
+import re
 
 from homeassistant.helpers import issue_registry as ir
 import pytest
@@ -71,6 +72,18 @@ async def test_a_full_foxess_is_held_without_a_cap_on_its_pv(bench_of):
     bench.fake.show()
     await bench.command("hold")
     assert bench.fake["work_mode"] == "Back-up"
+
+
+@pytest.mark.parametrize(
+    ("name", "number"), [("foxess", "force_discharge_power"), ("zendure", "power")]
+)
+async def test_panels_on_another_inverter_are_not_asked_of_the_battery(hass, freezer, name, number):
+    stand_in = STAND_INS[name]
+    entities = [each for each in stand_in.entities if not re.search("pv|solar", each.entity_id)]
+    bench = Bench(hass, freezer, replace(stand_in, entities=entities), name).start()
+    bench.fake.pv_w = 2000
+    await bench.command("hold")
+    assert bench.fake[number] == 0
 
 
 @pytest.mark.parametrize("name", ["fronius", "fronius-2026.10"])

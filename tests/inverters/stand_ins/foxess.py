@@ -32,7 +32,9 @@ def stand_in(soc_key):
         sensor(*named(soc_key), lambda fake: fake.soc, "%"),
         reading("invbatpower_1", lambda fake: -fake.battery_w / 2),
         reading("invbatpower", lambda fake: -fake.battery_w),
-        reading("pv_power_now", lambda fake: fake.pv_w),
+        reading("pv1_power", lambda fake: fake.pv_w / 4),
+        reading("pv2_power", lambda fake: fake.pv_w * 3 / 4),
+        sensor(*named("pv_power_now"), "unknown", "kW"),
         reading("grid_ct", lambda fake: -fake.grid_w),
     ]
     return StandIn(platform="foxess_modbus", entities=entities, battery_w=battery_w)

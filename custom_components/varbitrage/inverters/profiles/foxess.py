@@ -4,6 +4,8 @@ from ..profile import Command, Find, Power, Profile, Restore, Set, Steps
 
 FORCED = {"charge": "Force Charge", "discharge": "Force Discharge"}
 FULL_SOC = 97
+# The integration's own sum of these stays unknown until its first reload.
+STRINGS = Find("sensor", r"_pv\d_power$", every=True)
 
 
 def steps(ask: Command) -> Steps:
@@ -33,7 +35,8 @@ PROFILE = Profile(
     sensors={
         "soc": (Find("sensor", "_battery_soc$"), Find("sensor", "_battery_soc_1$")),
         "battery": Find("sensor", "_invbatpower$", inverted=True),
-        "pv": Find("sensor", "_pv_power_now$"),
+        "pv": STRINGS,
+        "own_pv": STRINGS,
         "grid": Find("sensor", "_grid_ct$", inverted=True),
         "max_charge": Find("number", "_force_charge_power$", attribute="max"),
         "max_discharge": Find("number", "_force_discharge_power$", attribute="max"),

@@ -2,6 +2,8 @@
 
 from ..profile import Command, Find, Power, Profile, Restore, Set, Steps
 
+PANELS = Find("sensor", key="solar_input_power", every=True)
+
 
 def steps(ask: Command) -> Steps:
     """Set what the batteries feed to the home, which includes the panels wired to them."""
@@ -25,7 +27,8 @@ PROFILE = Profile(
     sensors={
         "soc": Find("sensor", key="global_soc"),
         "battery": Find("sensor", key="bat_in_out", inverted=True, every=True),
-        "pv": Find("sensor", key="solar_input_power", every=True),
+        "pv": PANELS,
+        "own_pv": PANELS,
         "capacity": Find("sensor", key="total_kwh"),
     },
     steps=steps,
