@@ -27,6 +27,7 @@ from .setpoint import SAFE, Live, Mode, Reason, Setpoint, plain_mode
 # A longer silence is a suspended machine or a clock that was set, not a value that held.
 LONGEST_HOLD_S = 1200.0
 _CLOCK_SLIP_S = 2.0
+_BREACH_KW = 0.05
 _LEARNT_VERSION = 1
 
 
@@ -182,7 +183,13 @@ class Loop:
 
     def due(self, now_s: float, pace: Pace) -> bool:
         """Return whether what is asked should be written now."""
-        urgent = is_urgent(self.controller.site, self.live, pace.written, self.asked)
+        site, asked, written = self.controller.site, self.asked, pace.written
+        urgent = is_urgent(site, self.live, written, asked)
+        if grid := self.observer.grid():
+            # What the battery was expected to do may not be what it does.
+            limits_kw = [math.inf if x.pv_limit_kw is None else x.pv_limit_kw for x in (asked, written)]
+            over_kw = -grid[0] - site.grid.export_limit_kw
+            urgent |= over_kw > _BREACH_KW and limits_kw[0] < limits_kw[1]
         return pace.due(now_s, self.asked, urgent or self._probe.urgent(now_s))
 
     def wrote(self, now_s: float, setpoint: Setpoint) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 import math
 from typing import Any
 
@@ -40,9 +40,13 @@ class Sample:
     load_guessed: bool = False
     # Not even that is: the flows are the best guess at the bill, and no part of the history.
     grid_doubted: bool = False
+    # What the panels would have given beyond that, but for our limit.
+    pv_lost_kw: float = 0.0
 
 
 _FLAGS = ("pv_held_back", "load_guessed", "grid_doubted")
+# These are stored only where they are not zero.
+_OPTIONAL = ("grid_doubted", "pv_lost_kw")
 _COLUMN = {spec.name: column for column, spec in enumerate(fields(Sample))}
 
 
@@ -152,22 +156,23 @@ class Quarter:
         known_s = seconds[:, active].min(axis=1)
         column = dict(zip(_COLUMN, np.nan_to_num(means[known_s > 0]).T, strict=True))
         now = Conditions(*(column[spec.name] for spec in fields(Conditions)))
+        produced_kw, lost_kw = now.pv_kw, column["pv_lost_kw"]
+        now = replace(now, pv_kw=produced_kw + lost_kw)
         battery_kw, battery_kvar = column["battery_kw"], column["battery_kvar"]
         run = Operation(
             battery_kw=battery_kw,
             battery_kvar=battery_kvar,
             solar_kvar=column["solar_kvar"],
-            curtailed_kw=np.zeros_like(battery_kw),
-            grid_kw=now.load_kw - now.pv_kw + battery_kw,
+            curtailed_kw=lost_kw,
+            grid_kw=now.load_kw - produced_kw + battery_kw,
             grid_kvar=now.load_kvar + battery_kvar + column["solar_kvar"],
-            converter_kw=battery_kw - now.pv_kw if site.solar.hybrid else battery_kw,
+            converter_kw=battery_kw - produced_kw if site.solar.hybrid else battery_kw,
         )
         return Slices(known_s[known_s > 0] / HOUR_S, now, run)
 
     def as_dict(self) -> dict[str, Any]:
         """Return plain data for storage, so that a restart loses none of the quarter hour."""
-        doubted = any(row[_COLUMN["grid_doubted"]] for row in self.sums)
-        names = [name for name in _COLUMN if doubted or name != "grid_doubted"]
+        names = [x for x in _COLUMN if x not in _OPTIONAL or any(r[_COLUMN[x]] for r in self.sums)]
         sums, seconds = (
             [{name: float(row[_COLUMN[name]]) for name in names} for row in rows]
             for rows in (self.sums, self.seconds)
@@ -179,7 +184,10 @@ class Quarter:
         """Invert `as_dict`."""
         rows = []
         for sums, seconds in zip(data["sums"], data["seconds"], strict=True):
-            parts = {"grid_doubted": 0} | sums, {"grid_doubted": seconds["load_guessed"]} | seconds
+            parts = (
+                dict.fromkeys(_OPTIONAL, 0) | sums,
+                dict.fromkeys(_OPTIONAL, seconds["load_guessed"]) | seconds,
+            )
             rows.append([np.array([float(part[name]) for name in _COLUMN]) for part in parts])
         grid = GridEnergy(**{name: float(value) for name, value in data["grid"].items()})
         return cls(float(data["start_s"]), [r[0] for r in rows], [r[1] for r in rows], grid)

@@ -73,7 +73,7 @@ class Axis:
         return _Trial(now_s, self._meter, before, 1 if setpoint > before else -1)
 
     def _estimate(
-        self, meter: float, since_s: float, other: tuple[float, float] = (0.0, 0.0)
+        self, meter: float, since_s: float, other: tuple[float, float] = (0.0, 0.0), breach: int = 0
     ) -> float:
         """Return the load nearest to the last that the outputs since then allow."""
         # A sensor that is polled seldom may not have seen the latest setpoints.
@@ -86,7 +86,11 @@ class Axis:
         else:
             outputs = outputs + self._readings.since(since_s)
         guess = meter - self.output if self.load is None else self.load
-        return min(max(guess, meter - max(outputs) - other[1]), meter - min(outputs) - other[0])
+        low, high = meter - max(outputs) - other[1], meter - min(outputs) - other[0]
+        # A broken limit cannot wait: once the meter has shown most of a step, the rest is load.
+        if self.sensed is not None and 0 < (meter - self.sensed - guess) * breach < (high - low) / 2:
+            return meter - self.sensed
+        return min(max(guess, low), high)
 
 
 class ActiveAxis(Axis):
@@ -111,9 +115,12 @@ class ActiveAxis(Axis):
             self._trial, self._unanswered_s = trial, min(self._unanswered_s, now_s)
 
     def measure(
-        self, time_s: float, meter: float, response_s: float, other: tuple[float, float]
+        self, time_s: float, meter: float, response_s: float, other: tuple[float, float], breach: int
     ) -> None:
-        """Update the load from a new reading. `other` is the range of anything else in it."""
+        """Update the load from a new reading. `other` is the range of anything else in it.
+
+        `breach` is 1 while the reading is above a grid limit, and -1 while it is below one.
+        """
         self._meter = meter
         if trial := self._trial:
             step = (self.setpoint - trial.before) * trial.direction
@@ -122,7 +129,7 @@ class ActiveAxis(Axis):
             if answered or known or step <= 0 or time_s - trial.start_s > MEMORY_S:
                 self._trial, self._unanswered_s = None, math.inf
         if time_s >= self._blind_until_s:
-            self.load = self._estimate(meter, min(time_s - response_s, self._unanswered_s), other)
+            self.load = self._estimate(meter, min(time_s - response_s, self._unanswered_s), other, breach)
 
 
 class ReactiveAxis(Axis):

@@ -172,7 +172,9 @@ class Observer:
         if not reading.at_grid:
             axis.load = reading.power_kw - pv_kw
         elif (fresh and Sensor.POWER not in self.audit.balance.still.late) or axis.load is None:
-            axis.measure(reported_s, reading.power_kw, response_s, other)
+            grid, meter_kw = site.grid, reading.power_kw
+            breach = (meter_kw > grid.import_limit_kw) - (-meter_kw > grid.export_limit_kw)
+            axis.measure(reported_s, meter_kw, response_s, other, breach)
         if reading.pv_kw is not None and not (self._pv.held_back or self._exact):
             used_kw = self._load_kw(reading) + max(axis.output, 0.0)
             self.pv_cut.read(now_s, pv_kw, used_kw, expected_kw, response_s)
@@ -274,6 +276,7 @@ class Observer:
             pv_forecast_kw=pv_forecast_kw,
             load_guessed=bool(reading and reading.at_grid and pv_guessed) or bool(unsure),
             grid_doubted=not reading or Sensor.POWER in balance.still.late or self.blind,
+            pv_lost_kw=self._pv.offered_kw - self._pv.produced_kw,
         )
 
     def ignores_active(self, site: Site) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from ..setpoint import Mode, Setpoint
+from ..setpoint import FORCING, Mode, Setpoint
 
 _DEAD_KW = 0.01
 _FLUTTER_KW = 0.1
@@ -28,7 +28,7 @@ class Outage:
 
     def read(self, now_s: float, grid_kw: float, setpoint: Setpoint, followed: bool) -> None:
         """Take a reading, with the setpoint in force."""
-        expected = setpoint.mode is not Mode.OFF and abs(setpoint.grid_kw) > _FLOWING_KW
+        expected = setpoint.mode in FORCING and abs(setpoint.grid_kw) > _FLOWING_KW
         if abs(grid_kw) > _DEAD_KW:
             self.lost, self._due_s = False, math.inf
             self._flutters |= abs(grid_kw) < _FLUTTER_KW and setpoint.mode is Mode.FOLLOW_LOAD

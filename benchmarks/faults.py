@@ -1,0 +1,87 @@
+"""A simulated year on a real battery, with seeded faults or with none.
+
+python -m benchmarks.faults [--faults 10000] [--days 364] [--start 2018-04-01] [--seed 1]
+"""
+
+from __future__ import annotations
+
+import argparse
+from collections import Counter
+from dataclasses import replace
+import time
+
+import numpy as np
+
+from benchmarks.batteries import measured_hardware
+from benchmarks.metered_homes import Case
+from custom_components.varbitrage.core.files.home import Home
+from custom_components.varbitrage.core.physics import Conditions
+from custom_components.varbitrage.core.series import DAY_S, HOUR_S
+from custom_components.varbitrage.core.site import Site
+from tests.core.faulty import KINDS, FaultyRig, seeded_faults
+
+MINUTES = 15
+
+
+def lively_home(start: str, days: int, seed: int) -> tuple[Home, Site]:
+    """Return a metered home by the minute, with made-up flutter, kettles, clouds and a car."""
+    home, site = Case("de_solaredge", start, "dutch", days=days).load()
+    rng, rows = np.random.default_rng(seed), home.conditions
+    start_s = (home.start_s[:, None] + 60.0 * np.arange(MINUTES)).ravel()
+    count = len(start_s)
+    load_kw = rows.load_kw.repeat(MINUTES) * rng.lognormal(0, 0.1, count)
+    load_kw += 2.0 * np.convolve(rng.random(count) < 5 / 1440, np.ones(3), "same")
+    pv_kw = np.interp(start_s, home.start_s + 420, rows.pv_kw)
+    cloudy = (rng.random(count // 180 + 1) < 0.3).repeat(180)[:count]
+    pv_kw *= np.where(cloudy & (np.cumsum(rng.random(count) < 0.2) % 2 == 1), 0.5, 1.0)
+    day, hour = np.divmod(home.clock.local_s(start_s), DAY_S)
+    car_kw = 3.7 * ((day % 3 == 0) & (hour >= 19 * HOUR_S) & (hour < 21 * HOUR_S))
+    prices = (rows.buy.repeat(MINUTES), rows.sell.repeat(MINUTES))
+    minutes = Conditions(load_kw + car_kw, np.zeros(count), pv_kw, car_kw, *prices)
+    site = replace(
+        site,
+        battery=replace(site.battery, reserve_soc=20.0, initial_soc=50.0),
+        solar=replace(site.solar, curtailment=True),
+        grid=replace(site.grid, max_import_kw=6.0, max_export_kw=2.0),
+    )
+    return Home(start_s, start_s + 60, minutes, home.clock), site
+
+
+def build(start: str, days: int, faults: int, seed: int) -> FaultyRig:
+    """Return the rig: the battery has a fifth less capacity than was entered."""
+    home, site = lively_home(start, days, seed)
+    hardware = measured_hardware(site.battery, 1, capacity_share=0.8)
+    seeded = seeded_faults(home.start_s[0] + HOUR_S, home.end_s[-1], faults, seed)
+    return FaultyRig(home, site, hardware, faults=seeded)
+
+
+def report(rig: FaultyRig) -> None:
+    """Print what the simulator counted."""
+    tracking, booked = rig.site.dispatch, rig.loop.controller.ledger.saving
+    allowed_s = tracking.response_s + tracking.min_interval_s
+    long = [breach for breach in rig.breaches if breach.seconds > allowed_s]
+    print(f"Saving: booked {booked:.2f}, true {rig.saving:.2f}, {booked / rig.saving - 1:+.2%}")
+    print(f"Breaches that could be held: {len(rig.breaches)}, over {allowed_s:g} s: {len(long)}")
+    for (limit, kind), count in Counter((b.limit, b.kind) for b in long).most_common():
+        most_s = max(b.seconds for b in long if (b.limit, b.kind) == (limit, kind))
+        print(f"  {count:4} {limit}, {kind}, at most {most_s:g} s")
+    print(f"Broken with a false meter or charge, or no automation: {rig.blind_s / HOUR_S:.1f} h")
+    print(f"Handed back: {rig.handed_back_s / HOUR_S:.1f} h. Writes: {rig.inverter.writes}")
+    print("Alarms:", dict(rig.alarms.most_common()) or "none")
+
+
+def main() -> None:
+    """Run the year that the command line describes."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--faults", type=int, default=10_000)
+    parser.add_argument("--days", type=int, default=364)
+    parser.add_argument("--start", default="2018-04-01")
+    parser.add_argument("--seed", type=int, default=1)
+    args = parser.parse_args()
+    print(f"{args.days} days, {args.faults} faults of {len(KINDS)} kinds")
+    report(build(args.start, args.days, args.faults, args.seed).run())
+    print(f"{time.process_time():.0f} CPU s")
+
+
+if __name__ == "__main__":
+    main()
