@@ -91,7 +91,9 @@ def main() -> None:
         hardware = measured_hardware(site.battery, system, 0.8, 0.75)
         best, _ = saving_after_a_week(home, true_figures(site, hardware), hardware)
         saving, learnt = saving_after_a_week(home, site, hardware)
-        line = f"{case.home} {case.tariff}: true figures {best:.2f}, learnt {saving / best - 1:+.1%}"
+        line = (
+            f"{case.home} {case.tariff}: true figures {best:.2f}, learnt {saving / best - 1:+.1%}"
+        )
         if args.unlearnt:
             wrong = replace(site, battery=replace(site.battery, learning=False))
             line += f", unlearnt {saving_after_a_week(home, wrong, hardware)[0] / best - 1:+.1%}"

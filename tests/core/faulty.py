@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, replace
 import math
+from random import Random
 
 import numpy as np
 
@@ -40,7 +41,10 @@ LIES = {
     "soc_zero": lambda r, _: {"soc": 0.0},
     **{f"{n}_sticks": lambda _, was, k=k: {k: getattr(was, k)} for n, k in FIELDS.items()},
     **{f"{n}_drops_out": lambda r, _, k=k: {k: None} for n, k in FIELDS.items()},
-    **{f"{n}_spikes": lambda r, _, k=k: {k: 100.0 if k == "soc" else 14.0} for n, k in FIELDS.items()},
+    **{
+        f"{n}_spikes": lambda r, _, k=k: {k: 100.0 if k == "soc" else 14.0}
+        for n, k in FIELDS.items()
+    },
 }
 KINDS = (*WORSE, *MISBEHAVIOURS, *LIES)
 _BREACH_KW = 0.1
@@ -87,7 +91,7 @@ class FaultyRig(RealRig):
         self.saving = self.blind_s = self.handed_back_s = 0.0
         self.breaches, self.alarms = [], Counter()
         self.kind = self.last_kind = ""
-        self.trace = None
+        self.trace, self._random = None, Random(0)
         self._faults, self._was, self._open, self._alarmed = list(faults)[::-1], None, {}, set()
 
     def run(self, first=0, stop=None):
@@ -103,13 +107,18 @@ class FaultyRig(RealRig):
         self._misbehave(self.pace.written)
         flows = super().tick(row, now_s, length_s)
         grid_kw = load_kw - flows[1] + flows[0]
-        if self.kind != "outage":
+        if self.kind == "outage":
+            # What the battery carries counts as not bought.
+            self._count(row, -flows[0], 0.0, flows[0], length_s / 3600)
+        else:
             self._count(row, load_kw - offered_kw, grid_kw, flows[0], length_s / 3600)
             self._watch_limits(now_s, length_s, load_kw - inverter.pv_kw)
         self._watch_alarms()
         self.handed_back_s += length_s * (self.loop.asked.mode is Mode.OFF)
         if self.trace is not None:
-            self.trace.append((now_s, self.kind, self.loop.asked, *flows[:2], grid_kw, inverter.soc))
+            self.trace.append(
+                (now_s, self.kind, self.loop.asked, *flows[:2], grid_kw, inverter.soc)
+            )
         return flows
 
     def _choose_fault(self, now_s):
@@ -150,7 +159,8 @@ class FaultyRig(RealRig):
     def sense(self, now_s, reading):
         reading = replace(
             reading,
-            power_kw=round(reading.power_kw, 3) * (self.kind != "outage"),
+            power_kw=round(reading.power_kw + self._random.gauss(0, 0.01), 3)
+            * (self.kind != "outage"),
             battery_kw=round(reading.battery_kw, 3),
         )
         self._was = self._was or reading
@@ -188,7 +198,9 @@ class FaultyRig(RealRig):
                 self._open.pop(limit, None)
                 continue
             if limit not in self._open:
-                self._open[limit] = Breach(limit, now_s, 0.0, self.kind or f"after {self.last_kind}")
+                self._open[limit] = Breach(
+                    limit, now_s, 0.0, self.kind or f"after {self.last_kind}"
+                )
                 self.breaches.append(self._open[limit])
             self._open[limit].seconds += length_s
 

@@ -21,7 +21,7 @@ from .physics import (
 from .problem import Terms
 from .reactive import Instant, choose_kvar, headroom_kvar
 from .series import HOUR_S, Floats
-from .setpoint import Mode, Reason, Setpoint, plain_mode
+from .setpoint import FORCING, Mode, Reason, Setpoint, plain_mode
 from .site import Force
 
 # Powers this close are the same to an inverter.
@@ -33,13 +33,25 @@ _LEAD_KW = 0.3
 
 def decide(at: Instant, force: Force | None, previous: Setpoint, new_step: bool) -> Setpoint:
     """Return the P that minimises this instant's cost plus the plan's cost to go, then Q."""
+    setpoint = (_by_mode if at.site.battery.modes else _by_power)(at, force, previous, new_step)
+    modes = at.site.battery.modes or (Mode.FOLLOW_LOAD,)
+    avoided = setpoint.mode in at.avoided and Mode.FOLLOW_LOAD in modes and not force
+    if avoided and not _at_limit(at, own_kw := _own_kw(at)):
+        own_kw = limit_power(at.site, at.now, own_kw, at.stored_kwh, at.shortest_h)
+        return replace(_setpoint(at, own_kw, None, previous), mode=Mode.FOLLOW_LOAD)
+    return setpoint
+
+
+def _by_mode(at: Instant, force: Force | None, previous: Setpoint, new_step: bool) -> Setpoint:
+    held = previous.mode
+    mode, wanted_kw = choose_mode(at, live_terms(at), force, _goal_kw(at), held, new_step)
+    battery_kw = np.array([_steady_kw(at, wanted_kw, previous) if mode is held else wanted_kw])
+    run = operate(at.site, at.now, battery_kw, np.array([_steady_kvar(at, battery_kw, previous)]))
+    return describe(at, run, force, previous, mode)
+
+
+def _by_power(at: Instant, force: Force | None, previous: Setpoint, new_step: bool) -> Setpoint:
     site, now = at.site, at.now
-    if site.battery.modes:
-        terms, held = live_terms(at), previous.mode
-        mode, wanted_kw = choose_mode(at, terms, force, _goal_kw(at), held, new_step)
-        battery_kw = np.array([_steady_kw(at, wanted_kw, previous) if mode is held else wanted_kw])
-        run = operate(site, now, battery_kw, np.array([_steady_kvar(at, battery_kw, previous)]))
-        return describe(at, run, force, previous, mode)
     if force:
         # Flat out until the charge runs out, not spread over the step.
         soon_h = min(at.hours, at.shortest_h)
@@ -49,11 +61,7 @@ def decide(at: Instant, force: Force | None, previous: Setpoint, new_step: bool)
         prefer_kw = _preferred_kw(at, previous, new_step)
         best = best_power(site, now, terms, cost_to_go, at.stored_kwh, at.hours, prefer_kw)
         wanted_kw = max(best.battery_kw, _goal_kw(at))
-    setpoint = _setpoint(at, float(wanted_kw), force, previous)
-    if setpoint.mode in at.avoided and not force and not _at_limit(at, own_kw := _own_kw(at)):
-        own_kw = limit_power(site, now, own_kw, at.stored_kwh, at.shortest_h)
-        return replace(_setpoint(at, own_kw, None, previous), mode=Mode.FOLLOW_LOAD)
-    return setpoint
+    return _setpoint(at, float(wanted_kw), force, previous)
 
 
 def _setpoint(at: Instant, wanted_kw: float, force: Force | None, previous: Setpoint) -> Setpoint:
@@ -147,7 +155,9 @@ def _pv_limit_kw(at: Instant, battery_kw: float, previous: Setpoint) -> float | 
         # The export limit counts only on what the battery is seen to take. A price can afford
         # to wait for it, and an inverter that follows the load needs some surplus to start on.
         room_kw = -floor_kw if at.stalled else max(export_kw, _LEAD_KW)
-        limit_kw = min(limit_kw, load_kw + at.measured_kw + room_kw)
+        # What that inverter discharges is not exported, and would only grow as the PV is cut.
+        least_kw = -math.inf if previous.mode in FORCING else min(battery_kw, 0.0)
+        limit_kw = min(limit_kw, load_kw + max(at.measured_kw, least_kw) + room_kw)
     limit_kw = max(limit_kw, 0.0)
     if limit_kw > 1.5 * at.now.pv_kw.item() + 1.0:
         return None
@@ -168,6 +178,10 @@ def _mode(at: Instant, run: Operation, force: Force | None, previous: Setpoint) 
     if force or not battery.capacity_kwh:
         return plain
     if previous.mode is plain and battery_kw == previous.battery_kw:
+        return plain
+    # With the PV cut to what it takes, its own loop would never find a surplus to take more of.
+    cut = previous.pv_limit_kw is not None and previous.pv_limit_kw < at.now.pv_kw.item()
+    if at.stalled and cut and battery_kw > at.measured_kw and battery_kw > 0:
         return plain
     own_kw = _own_kw(at, run.curtailed_kw.item())
     # Its own loop would trickle where ours rests.

@@ -164,7 +164,7 @@ class Loop:
             if self.manual:
                 asked = replace(_fixed(asked, live, self.manual[0]), reason=Reason.FORCED)
                 asked = replace(asked, battery_kvar=self.manual[1], solar_kvar=0.0)
-            elif asked.mode is not Mode.OFF:
+            elif asked.mode is not Mode.OFF or observer.blind:
                 step_kw = self._probe.power_kw(
                     self.controller.believed, now_s, observer.audit, live
                 )
@@ -187,7 +187,9 @@ class Loop:
         urgent = is_urgent(site, self.live, written, asked)
         if grid := self.observer.grid():
             # What the battery was expected to do may not be what it does.
-            limits_kw = [math.inf if x.pv_limit_kw is None else x.pv_limit_kw for x in (asked, written)]
+            limits_kw = [
+                math.inf if x.pv_limit_kw is None else x.pv_limit_kw for x in (asked, written)
+            ]
             over_kw = -grid[0] - site.grid.export_limit_kw
             urgent |= over_kw > _BREACH_KW and limits_kw[0] < limits_kw[1]
         return pace.due(now_s, self.asked, urgent or self._probe.urgent(now_s))
@@ -204,7 +206,11 @@ class Loop:
     def _put_in_force(self, now_s: float) -> None:
         """Tell the observer what the inverter is under: what was written, while that is news."""
         asked, written = self.asked, self.written
-        own_loop = written is not None and written.mode is asked.mode is Mode.FOLLOW_LOAD
+        # A battery that takes only modes still stores a surplus while it holds.
+        storing = asked.mode is Mode.HOLD and asked.battery_kw > 0
+        own_loop = (
+            written and written.mode is asked.mode and (storing or asked.mode is Mode.FOLLOW_LOAD)
+        )
         if written is None or own_loop or written.commands_as(asked):
             self._agreed_s = now_s
         if written is None or now_s - self._agreed_s > MEMORY_S:
@@ -213,6 +219,8 @@ class Loop:
             in_force = replace(written, battery_kw=asked.battery_kw, grid_kw=asked.grid_kw)
         else:
             in_force = written
+        if storing and in_force.mode is Mode.HOLD:
+            in_force = replace(in_force, mode=Mode.FOLLOW_LOAD)
         following = self.observer.following
         self.observer.command(self.controller.believed, now_s, in_force)
         self._learner.command(now_s, in_force, following.followed and not following.astray.failing)

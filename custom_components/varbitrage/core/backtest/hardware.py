@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import math
 
 from ..series import DAY_S, HOUR_S
-from ..setpoint import SAFE, Mode, Setpoint
+from ..setpoint import FORCING, SAFE, Mode, Setpoint
 from ..site import Battery
 
 # Below this the converter sleeps, and its own loop does not wake it.
@@ -74,10 +74,12 @@ class Hardware:
 class Inverter:
     """Runs the hardware. Told nothing, `off` or `follow_load`, it holds the grid meter at zero.
 
-    `battery_kw` and `pv_kw` are the present powers; `run` returns their means.
+    `battery_kw` and `pv_kw` are the present powers; `run` returns their means. One that takes
+    `modes_only` charges and discharges flat out, and still stores a surplus while it holds.
     """
 
-    def __init__(self, hardware: Hardware, soc: float) -> None:
+    def __init__(self, hardware: Hardware, soc: float, modes_only: bool = False) -> None:
+        self.modes_only = modes_only
         self.hardware = hardware
         self.soc = soc
         self.command = SAFE
@@ -107,8 +109,7 @@ class Inverter:
         hardware, command = self.hardware, self.command
         limit_kw = math.inf if command.pv_limit_kw is None else command.pv_limit_kw
         self.pv_kw = min(offered_kw, limit_kw)
-        own_loop = command.mode in (Mode.OFF, Mode.FOLLOW_LOAD)
-        target_kw = self.possible_kw(self.pv_kw - load_kw if own_loop else command.battery_kw)
+        target_kw = self.possible_kw(self._wanted_kw(self.pv_kw - load_kw))
 
         dead_s = min(self._dead_s, seconds)
         self._dead_s -= dead_s
@@ -120,6 +121,14 @@ class Inverter:
         gained_kwh = hardware.gain_kw(mean_kw) * seconds / HOUR_S
         self.soc = min(max(self.soc + 100 * gained_kwh / hardware.capacity_kwh, 0.0), 100.0)
         return mean_kw, self.pv_kw
+
+    def _wanted_kw(self, surplus_kw: float) -> float:
+        mode = self.command.mode
+        if mode not in FORCING:
+            return surplus_kw
+        if not self.modes_only:
+            return self.command.battery_kw
+        return {Mode.CHARGE: math.inf, Mode.DISCHARGE: -math.inf}.get(mode, max(surplus_kw, 0.0))
 
     def possible_kw(self, wanted_kw: float) -> float:
         """Return as much of a power as it can do now."""

@@ -85,7 +85,7 @@ class RealRig:
         self._night = (
             np.minimum(lit_s[after] - home.start_s, home.start_s - lit_s[after - 1]) > _NIGHT_S
         )
-        self.inverter = Inverter(hardware, site.battery.initial_soc)
+        self.inverter = Inverter(hardware, site.battery.initial_soc, bool(site.battery.modes))
         self.pace = Pace(hardware.writes_per_day)
         self.loop = Loop(planning.controller, has_pv=True)
 

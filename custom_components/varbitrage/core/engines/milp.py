@@ -152,7 +152,13 @@ def _note_tangents(model: Programme, sizes: list[Floats | float]) -> None:
         sizes.append(model.S_B.value)
 
 
-def _run(programme: cp.Problem, deadline: Deadline, solver: str, time_share: float = 1.0, **options: float) -> None:
+def _run(
+    programme: cp.Problem,
+    deadline: Deadline,
+    solver: str,
+    time_share: float = 1.0,
+    **options: float,
+) -> None:
     try:
         with warnings.catch_warnings():
             # Inaccuracy is judged by the bound and by the physics check.

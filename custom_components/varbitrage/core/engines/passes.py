@@ -112,7 +112,9 @@ def forward(problem: Problem, steps: list[Curve], rests: list[Curve], deadline: 
         low = stored_kwh - ceiling if stored_kwh < ceiling else 0.0
         high = stored_kwh - floor if stored_kwh > floor else 0.0
         amount = _draw(*choice, low, high)
-        if amount and (stored_kwh - amount > highest if amount < 0 else stored_kwh - amount < lowest):
+        if amount and (
+            stored_kwh - amount > highest if amount < 0 else stored_kwh - amount < lowest
+        ):
             least_kwh, most_kwh = reach_kwh(battery, stored_kwh, hours[index])
             amount = _draw(*choice, stored_kwh - float(most_kwh), stored_kwh - float(least_kwh))
         drawn.append(amount)

@@ -7,6 +7,7 @@ import math
 
 from ..readings import Reading
 from ..setpoint import SAFE, Setpoint
+from ..site import Site
 from .balance import Balance
 from .reactive_signs import ReactiveSigns
 from .steps import Echo, Steps
@@ -15,6 +16,8 @@ from .suspects import Doubt, Flows, Sensor, Way, mended
 # How long a sensor may lag the others before it counts as stuck. Without the power meter control
 # is blind; the others are merely done without.
 _STUCK_S = {Sensor.POWER: 360.0, Sensor.SOC: 0.0, Sensor.BATTERY: 1200.0, Sensor.PV: 3600.0}
+_STEADY_S = 120.0
+_BREACH_KW = 0.05
 _REACTIVE = (Sensor.REACTIVE, Sensor.BATTERY_REACTIVE)
 
 
@@ -28,6 +31,7 @@ class Audit:
         self.echo: Echo | None = None
         self.flows: Flows | None = None
         self._setpoint = SAFE
+        self._absurd_s = math.inf
         self._retracted: set[Doubt] = set()
         self._retractions: list[tuple[Doubt, float]] = []
 
@@ -54,7 +58,7 @@ class Audit:
         """Note that the power meter has failed."""
         self.echo, self.flows = self.steps.read(now_s, None, 0.0), None
 
-    def read(self, now_s: float, reading: Reading, guessed_kw: float, response_s: float) -> Reading:
+    def read(self, site: Site, now_s: float, reading: Reading, guessed_kw: float) -> Reading:
         """Return the believed reading. `guessed_kw` is the battery's power, if it has no sensor."""
         balance, late = self.balance, self.balance.still.late
         balance.still.read(
@@ -66,6 +70,18 @@ class Audit:
                 Sensor.SOC: reading.soc,
             },
         )
+        response_s, battery = site.dispatch.response_s, site.battery
+        frozen = reading.pv_kw and balance.still.for_s(Sensor.PV, now_s) > _STEADY_S
+        if reading.night and not reading.pv_kw:
+            late.pop(Sensor.PV, None)
+        elif frozen and balance.evidence.proven and breach_of(site, reading) < 0:
+            # A limit that is worked out from a stuck sensor may cut nothing. A sound one will move.
+            balance.still.doubt(Sensor.PV, now_s)
+        # Settings may be far below what the hardware does by itself, but not for one reading only.
+        absurd = abs(reading.battery_kw or 0) > 1.5 * battery.rating_kva + 1
+        self._absurd_s = min(self._absurd_s, now_s) if absurd else math.inf
+        if absurd and now_s - self._absurd_s < _STEADY_S / 2:
+            reading = replace(reading, battery_kw=guessed_kw)
         pv_kw = None if Sensor.PV in late else reading.pv_kw
         battery_kw = None if Sensor.BATTERY in late else reading.battery_kw
         flows = self.flows = Flows(
@@ -122,6 +138,13 @@ class Audit:
             doubt for doubt in self._retracted if doubt.sensor in self.balance.still.late
         }
         return found | {Doubt(sensor, Way.REVERSED) for sensor in self.signs.wrong}
+
+
+def breach_of(site: Site, reading: Reading) -> int:
+    """Return 1 for a reading above the import limit, and -1 for an export that cutting PV mends."""
+    grid, meter_kw = site.grid, reading.power_kw * reading.at_grid
+    exports = site.solar.curtailment and -meter_kw > grid.export_limit_kw + _BREACH_KW
+    return (meter_kw > grid.import_limit_kw + _BREACH_KW) - exports
 
 
 def is_vital(doubt: Doubt) -> bool:

@@ -15,6 +15,7 @@ from .recent import MEMORY_S, Recent
 
 # The share of a step that the meter must show to count as an answer.
 _ANSWER = 0.4
+_SLIGHT = 0.4
 # Trials in a row that it takes to believe each response: a chance load can fake one.
 _PROOF = {1: 1, 0: 2, -1: 2}
 
@@ -87,10 +88,14 @@ class Axis:
             outputs = outputs + self._readings.since(since_s)
         guess = meter - self.output if self.load is None else self.load
         low, high = meter - max(outputs) - other[1], meter - min(outputs) - other[0]
+        load = min(max(guess, low), high)
+        if self.sensed is None or (meter - self.sensed - load) * breach <= 0:
+            return load
         # A broken limit cannot wait: once the meter has shown most of a step, the rest is load.
-        if self.sensed is not None and 0 < (meter - self.sensed - guess) * breach < (high - low) / 2:
-            return meter - self.sensed
-        return min(max(guess, low), high)
+        # Cutting PV for a battery step that is still on its way does no harm either.
+        reach = high - low - (other[1] - other[0] if breach < 0 else high - low) / 2
+        shown = abs(meter - self.sensed - guess) <= reach + 1e-9
+        return meter - self.sensed if shown or abs(meter - self.sensed - load) < _SLIGHT else load
 
 
 class ActiveAxis(Axis):
@@ -115,11 +120,16 @@ class ActiveAxis(Axis):
             self._trial, self._unanswered_s = trial, min(self._unanswered_s, now_s)
 
     def measure(
-        self, time_s: float, meter: float, response_s: float, other: tuple[float, float], breach: int
+        self,
+        time_s: float,
+        meter: float,
+        response_s: float,
+        other: tuple[float, float],
+        breach: int,
     ) -> None:
         """Update the load from a new reading. `other` is the range of anything else in it.
 
-        `breach` is 1 while the reading is above a grid limit, and -1 while it is below one.
+        `breach` is 1 while the reading is above a grid limit, and -1 while PV can be cut to mend one.
         """
         self._meter = meter
         if trial := self._trial:
@@ -129,7 +139,9 @@ class ActiveAxis(Axis):
             if answered or known or step <= 0 or time_s - trial.start_s > MEMORY_S:
                 self._trial, self._unanswered_s = None, math.inf
         if time_s >= self._blind_until_s:
-            self.load = self._estimate(meter, min(time_s - response_s, self._unanswered_s), other, breach)
+            self.load = self._estimate(
+                meter, min(time_s - response_s, self._unanswered_s), other, breach
+            )
 
 
 class ReactiveAxis(Axis):

@@ -21,6 +21,7 @@ from .suspects import (
     BATTERY_REVERSED,
     METER_REVERSED,
     PV_NET_OF_BATTERY,
+    Doubt,
     Flows,
     Sensor,
     balances,
@@ -35,8 +36,7 @@ _CLOUD_S = 1200.0
 # Evidence that no battery sensor confirms counts less, and a hint only calls for a test step.
 _UNCONFIRMED, _HINT = 0.7, 0.01
 # Means over the first are free of any sensor's lag. The second suffices to see a fault end.
-_WINDOW_S, _SHORT_WINDOW_S = 600.0, 60.0
-_RETEST_S = 6 * HOUR_S
+_WINDOW_S, _SHORT_WINDOW_S = 600.0, 20.0
 # A charge that stays put for this much energy is not merely coarse. Full batteries linger longer.
 _STILL_SOC, _STILL_FULL_SOC = 8.0, 15.0
 _AWAKE_KW = 0.2
@@ -68,8 +68,9 @@ class Balance:
         self._window: list[tuple[float, Flows]] = []
         self._mean: Flows | None = None
         self._anchor: tuple[float, float] | None = None
-        self._counted_soc = 0.0
+        self._counted_soc = self._soc = 0.0
         self._direction = (0.0, 0.0)
+        self._hinted_s = -math.inf
 
     def read(self, now_s: float, flows: Flows, night: bool, echo: Echo | None) -> None:
         """Take a reading, with the echo of a step if it held one."""
@@ -81,7 +82,7 @@ class Balance:
             weight = 1.0 if echo.sensed else _UNCONFIRMED
             evidence.failed(echo.start_s, now_s, echo.suspects, weight, also)
         elif echo and echo.prompt and echo.late is not Sensor.POWER:
-            evidence.balanced(now_s, 1.0)
+            evidence.balanced(2.0)
         if echo and echo.late:
             self.still.doubt(echo.late, echo.start_s)
 
@@ -96,11 +97,17 @@ class Balance:
 
         # Importing less than the panels make is what a reversed meter shows all day.
         mirrored = flows.at_grid and VISIBLE_KW < flows.meter_kw < flows.pv_kw
-        odd_s = max(self._mirrored.lasted_s(now_s, mirrored) / 2, negative_s * accounted)
-        untested = not evidence.proven or (night and now_s - evidence.cleared_s > _RETEST_S)
-        self.wants_step = not evidence.verdict and (
-            evidence.undecided(now_s) or (untested and odd_s >= _LASTING_S)
-        )
+        if self._mirrored.lasted_s(now_s, mirrored) >= 2 * _LASTING_S and not evidence.proven:
+            self._hint(now_s, now_s, {METER_REVERSED})
+        if also and negative_s >= _LASTING_S and (night or not self.generates):
+            self._hint(now_s - negative_s, now_s, also)
+        self.wants_step = not evidence.verdict and evidence.undecided(now_s)
+
+    def _hint(self, start_s: float, now_s: float, suspects: set[Doubt]) -> None:
+        """Call for a test step, but seldom: a slow sensor gives such hints all day."""
+        if now_s - self._hinted_s >= HOUR_S and not self.evidence.verdict:
+            self._hinted_s = now_s
+            self.evidence.failed(start_s, now_s, suspects, _HINT)
 
     def _judge_level(self, now_s: float, flows: Flows, night: bool, negative_s: float) -> None:
         """Judge what no step is needed for."""
@@ -139,7 +146,8 @@ class Balance:
         window.append((now_s, flows))
         if now_s - window[0][0] < (_SHORT_WINDOW_S if evidence.verdict else _WINDOW_S):
             return
-        before, after, start_s = self._mean, _mean(window), window[0][0]
+        before, start_s = self._mean, window[0][0]
+        after = flows if evidence.verdict else _mean(window)
         self._mean, self._window = after, window[-1:]
         if before is None or before.pv_sensed != after.pv_sensed:
             return
@@ -150,7 +158,7 @@ class Balance:
         suspects = set(explanations(before, after, step_kw, pv_steady=False))
         if balances(before, after, step_kw):
             if (evidence.verdict or METER_REVERSED) not in suspects:
-                evidence.balanced(now_s, step_kw)
+                evidence.balanced(2 * step_kw)
         # An inverter at its limit answers a load with part of it, which looks like a wrong sign.
         elif evidence.verdict or abs(battery_kw) < VISIBLE_KW:
             blamed = suspects & {evidence.verdict or METER_REVERSED}
@@ -166,18 +174,24 @@ class Balance:
         """Compare the charge with that count. `battery_kw` is what the battery's sensor says."""
         if soc is None or self._anchor is None:
             self._anchor, self._counted_soc = None if soc is None else (now_s, soc), 0.0
+            self._soc = soc or 0.0
             return
         start_s, start_soc = self._anchor
         moved, counted, still = soc - start_soc, self._counted_soc, self.still
         frozen = battery_kw is not None and still.for_s(Sensor.BATTERY, now_s) >= now_s - start_s
+        ticked, self._soc = soc - self._soc, soc
+        direction, turned_s = self._direction
+        if battery_kw and ticked * direction < 0 < ticked * -battery_kw and now_s - turned_s > 60:
+            self._hint(
+                turned_s if now_s - turned_s < _CLOUD_S else start_s, now_s, {BATTERY_REVERSED}
+            )
         most = _STILL_FULL_SOC if soc >= 99 and counted < 0 else _STILL_SOC
         if abs(moved) >= 2 and moved * counted > 0 and abs(counted) >= abs(moved) / 4:
-            self.evidence.balanced(now_s, 1.0, only=BATTERY_REVERSED)
+            self.evidence.balanced(1.0, only=BATTERY_REVERSED)
         elif abs(moved) >= 2 and moved * counted < 0 and abs(counted) >= 1:
             # A charge that is reported late goes on the old way for a while.
-            sure = not frozen and now_s - self._direction[1] >= _CLOUD_S
-            if battery_kw is not None and (sure or frozen or not self.evidence.proven):
-                self.evidence.failed(start_s, now_s, {BATTERY_REVERSED}, 1.0 if sure else _HINT)
+            if battery_kw is not None and not frozen and now_s - self._direction[1] >= _CLOUD_S:
+                self.evidence.failed(start_s, now_s, {BATTERY_REVERSED}, 1.0)
             if frozen:
                 still.doubt(Sensor.BATTERY, start_s)
         elif abs(moved) >= 3:

@@ -21,7 +21,6 @@ class Evidence:
         self.verdict: Doubt | None = None
         self.since_s = math.inf
         self.proven = False
-        self.cleared_s = -math.inf
         self._against: dict[Doubt, float] = {}
         self._for = 0.0
         self._latest_s = -math.inf
@@ -30,7 +29,7 @@ class Evidence:
         """Return whether something speaks against the readings, but not yet enough."""
         return bool(self._against) and now_s - self._latest_s < _FORGOTTEN_S
 
-    def balanced(self, now_s: float, weight: float, only: Doubt | None = None) -> None:
+    def balanced(self, weight: float, only: Doubt | None = None) -> None:
         """Count a test that the readings passed; with `only`, it says nothing of the others."""
         if only:
             self._against.pop(only, None)
@@ -40,7 +39,7 @@ class Evidence:
                 self.verdict, self._for = None, 0.0
         elif not only:
             self._against.clear()
-            self.proven, self.cleared_s = True, now_s
+            self.proven = True
 
     def failed(
         self,
@@ -62,7 +61,8 @@ class Evidence:
             self._against[doubt] = self._against.get(doubt, 0.0) + weight
         totals = {doubt: self._against[doubt] + (doubt in also) for doubt in suspects}
         worst = max(totals, key=lambda doubt: (totals[doubt], doubt.sensor, doubt.part is None))
-        if totals[worst] >= _NEEDED + _BENEFIT * self.proven:
+        tied = any(x.sensor is not worst.sensor and totals[x] > totals[worst] - 0.5 for x in totals)
+        if totals[worst] >= _NEEDED + _BENEFIT * (self.proven + tied):
             self.convict(worst, self.since_s)
 
     def convict(self, doubt: Doubt | None, since_s: float) -> None:

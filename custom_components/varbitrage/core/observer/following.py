@@ -47,6 +47,8 @@ class Astray:
         elif abs(setpoint) > self.tolerance / 4 and abs(output - setpoint) < 0.7 * abs(setpoint):
             self.spell_s = 0.0
             self._astray_s = max(self._astray_s - _PARDON * duration_s, 0.0)
+        elif not self.failing:
+            self._astray_s = max(self._astray_s - duration_s / _PARDON, 0.0)
         self.failing = self._astray_s >= (PATIENCE_S / 2 if self.failing else PATIENCE_S)
 
 

@@ -13,7 +13,7 @@ from ..readings import Reading
 from ..series import HOUR_S
 from ..setpoint import FORCING, SAFE, Live, Mode, Setpoint
 from ..site import Site
-from .audit import Audit, is_vital
+from .audit import Audit, breach_of, is_vital
 from .axis import ActiveAxis, ReactiveAxis
 from .charge import Charge
 from .excluded import Excluded
@@ -106,8 +106,8 @@ class Observer:
             return
         response_s, raw = site.dispatch.response_s, reading
         if not self._exact:
-            reading = self.audit.read(now_s, raw, self.active.output, response_s)
-            self._follow(now_s, reading, response_s)
+            reading = self.audit.read(site, now_s, raw, self.active.output)
+            self._follow(site, now_s, reading)
         self.reading, self._last, self._last_s = reading, reading, now_s
         soc, sensed_kvar = reading.soc, reading.battery_kvar
         believed = soc is not None and self.charge.read(site.battery, now_s, soc, reported.soc_s)
@@ -133,17 +133,22 @@ class Observer:
         if self.charge.doubted is not None:
             self.doubts.add(Doubt(Sensor.SOC, Way.JUMPED))
 
-    def _follow(self, now_s: float, reading: Reading, response_s: float) -> None:
+    def _follow(self, site: Site, now_s: float, reading: Reading) -> None:
         """Take what the reading says of the battery's obedience, and of the grid being there."""
         following, last, output_kw = self.following, self._last, self.active.output
         if echo := self.audit.echo:
             following.echo(echo)
-        elif now_s - self.audit.steps.waiting_since_s > response_s or (
+        elif now_s - self.audit.steps.waiting_since_s > site.dispatch.response_s or (
             last and abs(reading.power_kw - last.power_kw + output_kw) < 0.2 * abs(output_kw)
         ):
             following.unanswered()
         if reading.at_grid:
-            self.outage.read(now_s, reading.power_kw, self._setpoint, following.followed)
+            asked_kw, sensed_kw = self._setpoint.battery_kw, reading.battery_kw
+            # A load that stops, or a surplus that a hold lets the battery store, explains a zero.
+            explained = asked_kw <= 0 if sensed_kw is None else abs(sensed_kw - asked_kw) < 0.1
+            explained |= bool(site.battery.modes) and self._setpoint.mode is Mode.HOLD
+            telling = following.followed and not explained
+            self.outage.read(now_s, reading.power_kw, self._setpoint, telling)
 
     def _trust(self) -> None:
         """Take a setpoint for the battery's power only where something has shown that it is."""
@@ -154,11 +159,17 @@ class Observer:
     ) -> None:
         """Track load minus PV. A reading counts once, so a frozen meter winds nothing up."""
         axis, response_s, pv_kw = self.active, site.dispatch.response_s, reading.pv_kw
+        breach = breach_of(site, reading)
         if pv_kw is None:
             # With a household meter, PV that is merely expected would be bought from the grid.
             least_kw = reading.pv_least_kw
-            sure = least_kw is not None and not reading.at_grid
-            pv_kw = max(least_kw or 0.0, 0.0 if sure else expected_kw)
+            if reading.at_grid and self._has_pv:
+                shown_kw = axis.output - reading.power_kw
+                pv_kw = self._pv.guess(
+                    now_s, expected_kw, max(least_kw or 0, shown_kw, 0), breach < 0
+                )
+            else:
+                pv_kw = expected_kw if least_kw is None else least_kw
         change_kw = pv_kw - self._pv.produced_kw
         self._pv.read(site, now_s, pv_kw, axis.output, self._exact)
         self._sunny = not reading.night and max(pv_kw, expected_kw) > _WORKING_KW
@@ -172,9 +183,7 @@ class Observer:
         if not reading.at_grid:
             axis.load = reading.power_kw - pv_kw
         elif (fresh and Sensor.POWER not in self.audit.balance.still.late) or axis.load is None:
-            grid, meter_kw = site.grid, reading.power_kw
-            breach = (meter_kw > grid.import_limit_kw) - (-meter_kw > grid.export_limit_kw)
-            axis.measure(reported_s, meter_kw, response_s, other, breach)
+            axis.measure(reported_s, reading.power_kw, response_s, other, breach)
         if reading.pv_kw is not None and not (self._pv.held_back or self._exact):
             used_kw = self._load_kw(reading) + max(axis.output, 0.0)
             self.pv_cut.read(now_s, pv_kw, used_kw, expected_kw, response_s)

@@ -26,17 +26,17 @@ class Outage:
         self._flutters = self._flowed = False
         self._due_s = math.inf
 
-    def read(self, now_s: float, grid_kw: float, setpoint: Setpoint, followed: bool) -> None:
-        """Take a reading, with the setpoint in force."""
+    def read(self, now_s: float, grid_kw: float, setpoint: Setpoint, telling: bool) -> None:
+        """Take a reading, with the setpoint in force. A zero is `telling` if nothing explains it."""
         expected = setpoint.mode in FORCING and abs(setpoint.grid_kw) > _FLOWING_KW
         if abs(grid_kw) > _DEAD_KW:
             self.lost, self._due_s = False, math.inf
             self._flutters |= abs(grid_kw) < _FLUTTER_KW and setpoint.mode is Mode.FOLLOW_LOAD
             self._flowed = expected and abs(grid_kw - setpoint.grid_kw) < abs(grid_kw) / 2
             return
-        if followed and expected and self._flowed:
+        if telling and expected and self._flowed:
             self._due_s = min(self._due_s, now_s + _CONFIRM_S)
-        elif followed and expected and self._flutters and not grid_kw:
+        elif telling and expected and self._flutters and not grid_kw:
             self._due_s = min(self._due_s, now_s + _UNANSWERED_S)
         self._flowed = False
         self.lost |= now_s >= self._due_s

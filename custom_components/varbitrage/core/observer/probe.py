@@ -11,21 +11,28 @@ from ..problem import beyond_limits_kw
 from ..series import HOUR_S
 from ..setpoint import Live
 from ..site import Site
-from .audit import Audit
+from .audit import Audit, is_vital
 
 _STEP_KW = 0.6
 # A battery that does not answer is left in peace after this many.
 _TRIES = 4
 _PAUSE_S = 6 * HOUR_S
+_RETEST_S = 900.0
 
 
 class Probe:
-    """Steps towards rest where it can, which also ends any runaway that a wrong sign has begun."""
+    """Steps towards rest where it can, which also ends any runaway that a wrong sign has begun.
+
+    A sign that was right and turned may turn back unseen, since the inverter's own loop holds the
+    meter at zero. That is tested less and less often, and whenever a limit is at stake.
+    """
 
     def __init__(self) -> None:
         self._kw: float | None = None
         self._started_s = self._ended_s = -math.inf
         self._echoes = self._tries = 0
+        self._retests = 0
+        self._was_at_stake = False
 
     def urgent(self, now_s: float) -> bool:
         """Return whether a step has just begun or ended."""
@@ -33,17 +40,30 @@ class Probe:
 
     def power_kw(self, site: Site, now_s: float, audit: Audit, live: Live) -> float | None:
         """Return the battery power to ask for in place of dispatch's, if any."""
-        wanted = audit.balance.wants_step
+        evidence = audit.balance.evidence
+        retest = bool(evidence.verdict and is_vital(evidence.verdict) and evidence.since_s > 0)
+        wanted = audit.balance.wants_step or retest
         over = audit.steps.echoes != self._echoes
         over |= now_s - self._started_s > 2 * site.dispatch.response_s
         if self._kw is not None and (over or not wanted):
             self._kw, self._ended_s = None, now_s
         if not wanted or now_s - self._started_s > _PAUSE_S:
             self._tries = 0
-        if wanted and self._kw is None and self._tries < _TRIES:
+        self._retests *= retest
+        due = self._retest_due(site, now_s, audit, live) if retest else self._tries < _TRIES
+        if wanted and due and self._kw is None:
             self._kw, self._echoes = _step_kw(site, live), audit.steps.echoes
             self._started_s, self._tries = now_s, self._tries + 1
+            self._retests += retest
         return self._kw
+
+    def _retest_due(self, site: Site, now_s: float, audit: Audit, live: Live) -> bool:
+        battery, meter_kw = site.battery, audit.flows.meter_kw if audit.flows else 0.0
+        low = live.battery_kw < 0 and battery.min_soc < live.soc < battery.reserve_soc
+        at_stake = low or beyond_limits_kw(site.grid, np.array([meter_kw])).item() > 0
+        new, self._was_at_stake = at_stake and not self._was_at_stake, at_stake
+        waited_s = now_s - max(self._started_s, audit.balance.evidence.since_s)
+        return waited_s >= (_RETEST_S / 10 if new else _RETEST_S * 1.5**self._retests)
 
 
 def _step_kw(site: Site, live: Live) -> float | None:
@@ -55,7 +75,8 @@ def _step_kw(site: Site, live: Live) -> float | None:
             site.grid, np.array([live.load_kw - live.pv_kw + battery_kw])
         ).item()
 
-    for wanted_kw in (0.0, *sorted((present_kw + size_kw, present_kw - size_kw), key=abs)):
+    steps_kw = () if site.battery.modes else (present_kw + size_kw, present_kw - size_kw)
+    for wanted_kw in (0.0, *sorted(steps_kw, key=abs)):
         kw = limit_power(site, now, wanted_kw, stored_kwh, 2 * site.dispatch.response_s / HOUR_S)
         if abs(kw - present_kw) >= size_kw / 2 and breach_kw(kw) <= breach_kw(present_kw):
             return kw

@@ -10,6 +10,7 @@ from .recent import Recent
 # PV this near its limit is being held back. Dispatch is told of a little more, to find the rest.
 _NEAR_LIMIT_KW = 0.1
 _PROBE_KW = 0.3
+_SEEN_S = 600.0
 
 
 class Pv:
@@ -21,6 +22,7 @@ class Pv:
         self.held_back = False
         self.outputs = Recent()
         self._limit_kw = math.inf
+        self._seen = (-math.inf, 0.0)
         self._limits = Recent(always=math.inf)
 
     def command(self, now_s: float, limit_kw: float | None) -> None:
@@ -30,6 +32,17 @@ class Pv:
             self.outputs.add(now_s, min(limit_kw, self.offered_kw))
         self._limit_kw = limit_kw
         self._limits.add(now_s, limit_kw)
+
+    def guess(self, now_s: float, expected_kw: float, least_kw: float, breach: bool) -> float:
+        """Return the PV without its sensor. The grid meter shows `least_kw` of it.
+
+        While the export limit is broken that must do: too high a guess would cut nothing.
+        """
+        if breach:
+            self._seen = (now_s, least_kw)
+        if now_s - self._seen[0] < _SEEN_S:
+            expected_kw = self._seen[1]
+        return max(min(expected_kw, self._limit_kw), least_kw)
 
     def read(
         self, site: Site, now_s: float, produced_kw: float, battery_kw: float, exact: bool

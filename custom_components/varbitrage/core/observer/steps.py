@@ -10,7 +10,16 @@ import math
 
 from ..setpoint import FORCING, SAFE, Mode, Setpoint
 from .recent import MEMORY_S
-from .suspects import INVERTER_REVERSED, TOLERANCE, Doubt, Flows, Sensor, balances, explanations
+from .suspects import (
+    BATTERY_REVERSED,
+    INVERTER_REVERSED,
+    TOLERANCE,
+    Doubt,
+    Flows,
+    Sensor,
+    balances,
+    explanations,
+)
 
 # Smaller steps drown in the load's flutter.
 VISIBLE_KW = 0.25
@@ -106,7 +115,11 @@ class Steps:
         if not echo.prompt:
             return None
         if suspects := frozenset(explanations(before, flows, step_kw, pv_steady=True)):
-            return replace(echo, suspects=suspects)
+            # A reversed meter and a reversed battery sensor look alike, but for what was asked.
+            if abs(asked_kw) >= VISIBLE_KW:
+                right = flows.battery_kw * asked_kw > 0
+                suspects = frozenset(x for x in suspects if (x == BATTERY_REVERSED) != right)
+            return replace(echo, suspects=suspects) if suspects else None
         arrived = abs(flows.battery_kw - asked_kw) < TOLERANCE * abs(step_kw)
         # An inverter's own loop also keeps the meter still, but only at zero.
         ours = arrived and (flows.meter_kw or self._setpoint.mode in FORCING)
