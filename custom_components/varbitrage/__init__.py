@@ -15,7 +15,9 @@ from .const import DOMAIN
 from .coordinator import VarbitrageConfigEntry, VarbitrageCoordinator
 from .core.settings import SettingError
 from .flow.prices_warnings import async_watch_warnings
+from .inverters.action import async_register_drive
 from .inverters.blueprint_install import async_install_blueprints
+from .inverters.drivers import Drivers
 from .loop.correction import async_load_corrected
 from .loop.storage import Storage
 from .services import async_setup_services
@@ -34,6 +36,8 @@ PLATFORMS = [
 
 async def async_setup(hass: HomeAssistant, config: ConfigType) -> bool:
     """Set up what all entries share."""
+    await Drivers(hass).async_start()
+    async_register_drive(hass)
     async_setup_services(hass)
     async_follow_renames(hass)
     async_watch_warnings(hass)

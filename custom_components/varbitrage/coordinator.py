@@ -32,6 +32,7 @@ from .core.settings import read_site
 from .core.site import Site
 from .flow.extra_packages import async_ensure_extras
 from .loop.backfill import async_fill_history, raise_peak
+from .loop.driving import Driving
 from .loop.faults import Fault, Faults, Kind
 from .loop.notices import Notices
 from .loop.plan_cycle import PlanCycle
@@ -83,6 +84,7 @@ class VarbitrageCoordinator(DataUpdateCoordinator[Snapshot]):
         feed = PriceFeed(hass, entry.data["prices"], saved.prices)
         self.planning = PlanCycle(hass, entry, self.controller, feed, self._live, self._planned)
         self.faults = Faults(hass, entry)
+        self.driving = Driving(hass, entry, self.control)
         self._sensing = Sensing(hass, self.meters, self.control)
         self._publisher = Publisher(self.control, self.planning)
         self._notices = Notices(hass, entry, self.controller)
@@ -124,6 +126,7 @@ class VarbitrageCoordinator(DataUpdateCoordinator[Snapshot]):
             lambda: self._unwatch_prices(),
         ):
             entry.async_on_unload(unsubscribe)
+        self.driving.start()
         entry.async_create_background_task(hass, self._async_prepare(), f"{DOMAIN} prepare")
 
     async def async_stop(self) -> None:
@@ -134,6 +137,7 @@ class VarbitrageCoordinator(DataUpdateCoordinator[Snapshot]):
         self._stopped = True
         self.faults.clear()
         self.async_set_updated_data(self._publisher.idle(Status.OFF))
+        await self.driving.async_stop()
         await self._storage.async_save(self._saved_state(), self.controller.history)
 
     @callback
@@ -149,6 +153,7 @@ class VarbitrageCoordinator(DataUpdateCoordinator[Snapshot]):
                 LOGGER.exception("%s: control failed unexpectedly", self.config_entry.title)
             self.faults.update(now_s, [Fault(Kind.CONTROL, found=repr(error))], self.enabled)
             self.control.release(now_s)
+            self.driving.update()
             stopped = self._publisher.idle(Status.FAULT if self.enabled else Status.OFF)
             self.async_set_updated_data(replace(stopped, faults=(Kind.CONTROL.value,)))
             # A new plan may be the cure.
@@ -162,7 +167,9 @@ class VarbitrageCoordinator(DataUpdateCoordinator[Snapshot]):
             self._begin_quarter(now_s)
         self._sensing.read(now_s)
         self.control.decide(now_s)
-        faults = [*self._sensing.faults, *planning.faults, *self._extra_faults]
+        self.driving.update()
+        faults = [*self._sensing.faults, *planning.faults, *self.driving.faults]
+        faults += self._extra_faults
         booting = self.hass.state is not CoreState.running
         snapshot = self._publisher.snapshot(now_s, booting, faults)
         self.faults.update(now_s, faults, snapshot.status is Status.FAULT)

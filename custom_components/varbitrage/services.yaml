@@ -76,3 +76,29 @@ commission:
       selector:
         number: { min: 0.1, max: 100, step: 0.1, mode: box, unit_of_measurement: kvar }
     config_entry_id: *entry
+drive:
+  fields:
+    automation:
+      required: true
+      example: "{{ this.entity_id }}"
+      selector:
+        entity:
+          filter: { domain: automation }
+    profile:
+      required: true
+      example: goodwe
+      selector:
+        text:
+    controls:
+      required: true
+      example: "{mode: select.goodwe_ems_mode}"
+      selector:
+        object:
+    settings:
+      example: "{writes_per_day: 96}"
+      selector:
+        object:
+    sensors:
+      example: "{mode: sensor.varbitrage_mode}"
+      selector:
+        object:

@@ -1,4 +1,5 @@
 import asyncio
+from dataclasses import replace
 from itertools import cycle
 
 from homeassistant.exceptions import HomeAssistantError, ServiceValidationError
@@ -8,8 +9,8 @@ from pytest_homeassistant_custom_component.common import async_fire_time_changed
 
 from custom_components.varbitrage.const import DOMAIN
 from tests.house import METERS
-from tests.inverters.inverters import INVERTERS
-from tests.inverters.rig import Rig
+from tests.inverters.stand_in import Fake
+from tests.inverters.stand_ins import STAND_INS
 
 GRID_ONLY = {key: METERS[key] for key in ("power", "reactive", "soc")}
 
@@ -182,20 +183,16 @@ async def test_a_step_ends_when_the_load_takes_it_past_the_import_limit(bench):
 
 async def test_it_gets_through_a_blueprints_write_budget(hass, bench):
     await bench.set_up({"power": ["sensor.grid"], "soc": "sensor.soc"})
-    rig, goodwe = Rig(hass, bench.home.freezer), INVERTERS["goodwe"]
-    rig.controls = dict(goodwe.controls)
-    await rig.connect(True)
+    goodwe = STAND_INS["goodwe"]
+    controls = [each for each in goodwe.entities if not each.entity_id.startswith("sensor.")]
+    fake = Fake(hass, replace(goodwe, entities=controls))
     use = {"path": "varbitrage/goodwe.yaml", "input": goodwe.inputs | {"write_budget": 1}}
     assert await async_setup_component(hass, "automation", {"automation": {"use_blueprint": use}})
-
-    def answer():
-        charging = rig.controls["select.ems"][0] == "charge_battery"
-        bench.home.battery_w = rig.controls["number.p"][0] * charging
-
-    bench.answer = answer
+    await bench.home.run(20, 10)
+    bench.answer = lambda: setattr(bench.home, "battery_w", fake.battery_w)
     assert results(await bench.run())[0] == ("followed", "correct")
     await bench.home.settle()
-    assert rig.controls["select.ems"][0] != "battery_standby"
+    assert fake["ems"] != "battery_standby"
     await hass.services.async_call("automation", "turn_off", {"entity_id": "all"}, True)
 
 

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 import time
 
+from homeassistant.core import ServiceCall
 from homeassistant.exceptions import HomeAssistantError
 from homeassistant.helpers import device_registry as dr
 from homeassistant.helpers import entity_registry as er
@@ -105,6 +106,8 @@ class Fake:
         self.entries, self.devices = {None: None}, {}
         for entity in stand_in.entities:
             self._register(entity)
+        # Other entities, such as Varbitrage's own, keep the actions of domains set up earlier.
+        self._real = hass.services.async_services()
         for action in (*_ENTITY_ACTIONS, *stand_in.actions):
             hass.services.async_register(*action.split("."), self._call)
         self.show()
@@ -174,6 +177,11 @@ class Fake:
 
     async def _call(self, call):
         action, data = f"{call.domain}.{call.service}", dict(call.data)
+        target = str(data.get("entity_id"))
+        if action in _ENTITY_ACTIONS and target.partition(".")[2] not in self.entities:
+            real = self._real[call.domain][call.service]
+            await real.job.target(ServiceCall(self.hass, *action.split("."), real.schema(data)))
+            return
         if self.gate:
             await self.gate.wait()
         await asyncio.sleep(0)

@@ -25,7 +25,7 @@ async def folder(hass, tmp_path):
 @pytest.fixture
 def new_release(folder, tmp_path, monkeypatch):
     bundled = shutil.copytree(BUNDLED, tmp_path / "release")
-    shared = bundled / "shared" / "given.yml"
+    shared = bundled / "shared" / "sensors.yml"
     shared.write_text(shared.read_text() + "news: true\n")
     monkeypatch.setattr(blueprint_install, "BUNDLED", bundled)
 

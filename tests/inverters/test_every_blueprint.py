@@ -1,126 +1,155 @@
 """What all ten blueprints promise, each run as a real automation."""
 
+from homeassistant.config_entries import ConfigEntryState
 from homeassistant.const import EVENT_HOMEASSISTANT_STARTED
+from homeassistant.helpers import entity_registry as er
 import pytest
 
-from custom_components.varbitrage.inverters.blueprint_install import BUNDLED
+from custom_components.varbitrage.inverters.blueprint_install import (
+    BUNDLED,
+    async_install_blueprints,
+)
 
-from .inverters import DAY, INVERTERS
+from .bench import Bench
+from .stand_ins import STAND_INS
 
-CHARGE = DAY[0]
-
-
-@pytest.fixture(params=INVERTERS)
-def name(request):
-    return request.param
-
-
-@pytest.fixture
-async def inverter(rig, name):
-    await rig.start(name, INVERTERS[name].inputs, INVERTERS[name].controls)
-    return INVERTERS[name]
+NAMES = sorted(path.stem for path in BUNDLED.glob("*.yaml"))
 
 
-def test_no_blueprint_is_left_untested():
-    assert {path.stem for path in BUNDLED.glob("*.yaml")} == set(INVERTERS)
+def own_w(home):
+    """Return what the battery does by itself in the dark."""
+    return pytest.approx(0 if home.name == "signed_numbers" else -home.load_w, abs=15)
 
 
-async def test_each_change_is_written_once_and_in_order(rig, name):
-    inverter = INVERTERS[name]
-    await rig.start(name, inverter.inputs | {"write_budget": 0}, inverter.controls)
-    assert [await rig.command(*outputs) for outputs in DAY] == list(inverter.writes)
+async def left_forced(home, name, mode="charge"):
+    """Leave the inverter as a crash would, with nothing stored."""
+    bench = Bench(home.hass, home.freezer, STAND_INS[name], name.partition("-")[0]).start()
+    await bench.command(mode, 2000 * (mode == "charge"))
+    home.name, home.fake = name.partition("-")[0], bench.fake
+    assert home.fake.battery_w == pytest.approx(2000 * (mode == "charge"), abs=15)
+    return home.fake
 
 
-async def test_the_same_plan_for_96_cycles_causes_only_keep_alives(rig, inverter):
-    await rig.command(*CHARGE)
-    writes = []
-    for _ in range(96):
-        writes += await rig.wait(15, stride=5)
-        writes += await rig.command(*CHARGE)
-    # Time moves five minutes at a stride here, which hides the keep-alives in between.
-    renewals = 1440 // max(inverter.keep_alive_min, 5)
-    assert writes in (list(inverter.keep_alive) * n for n in (renewals - 1, renewals))
+@pytest.mark.parametrize("name", NAMES)
+async def test_it_drives_under_any_name_and_hands_back(hass, home, name):
+    fake = home.install(name)
+    await home.start(title="Kitchen battery")
+    assert not hass.states.get("sensor.varbitrage_mode")
+    await home.automate(write_budget=0)
+    for mode, power_w in (("charge", 2000), ("discharge", -1500), ("hold", 0), ("charge", 1000)):
+        await home.force(mode, abs(power_w) / 1000)
+        assert fake.battery_w == pytest.approx(power_w, abs=15), mode
+    assert home.coordinator.control.written.battery_kw == 1
 
-
-@pytest.mark.parametrize("mode", ["off", "unavailable", "unknown"])
-async def test_control_is_handed_back_at_once(rig, inverter, mode):
-    await rig.command(*CHARGE)
-    assert await rig.command(mode) == inverter.writes[-1]
-
-
-async def test_after_handing_back_the_inverter_is_left_alone(rig, inverter):
-    await rig.command(*CHARGE)
-    forced = dict(rig.controls)
-    await rig.command("off")
-    writes = await rig.wait(5)
-    for entity_id, (state, _) in forced.items():
-        rig.show(entity_id, state)
-    writes += await rig.wait(2) + await rig.connect(False) + await rig.connect(True)
-    writes += await rig.command("unavailable") + await rig.command("off")
-    assert writes + await rig.wait(60, stride=20) == []
-
-
-async def test_a_plan_made_during_an_outage_is_written_after_it(rig, inverter):
-    await rig.connect(False)
-    assert await rig.command(*CHARGE) + await rig.wait(2) == []
-    writes = await rig.connect(True) + await rig.wait(15, stride=15)
-    assert [write for write in inverter.writes[0] if write not in writes] == []
-
-
-async def test_a_hand_back_missed_in_an_outage_follows_it(rig, inverter):
-    await rig.command(*CHARGE)
-    await rig.wait(3, stride=3)
-    await rig.connect(False)
-    assert await rig.command("off") + await rig.wait(60, stride=30) == []
-    writes = await rig.connect(True)
-    # SolarEdge's discharge limit was never lowered.
-    expected = [write for write in inverter.writes[-1] if write != ("out", 5000)]
-    assert writes[: len(expected)] == expected
-    assert all(write in expected for write in writes)
-
-
-async def test_control_is_handed_back_when_home_assistant_stops(hass, rig, inverter):
-    await rig.command(*CHARGE)
+    await home.switch("turn_off", "switch.kitchen_battery_enabled")
+    assert fake.battery_w == own_w(home)
+    await home.switch("turn_on", "switch.kitchen_battery_enabled")
+    await home.force("charge", 2)
+    assert fake.battery_w == pytest.approx(2000, abs=15)
+    assert (home.repairs, fake.memory.get("errors")) == (set(), None)
     await hass.async_stop()
-    assert rig.writes == inverter.writes[-1]
+    assert fake.battery_w == own_w(home)
 
 
-async def test_the_plan_is_taken_up_when_home_assistant_starts(hass, rig, name):
-    inverter = INVERTERS[name]
-    await rig.start(name, inverter.inputs, inverter.controls, CHARGE)
+@pytest.mark.parametrize(
+    ("name", "mode"),
+    [
+        *((name, "charge") for name in NAMES),
+        *((name, "hold") for name in ("huawei", "victron", "solaredge-binsentsu")),
+    ],
+)
+async def test_it_hands_back_without_the_integration(hass, home, name, mode):
+    fake = await left_forced(home, name, mode)
+    if name == "huawei":
+        limits = {f"{x}e_limit": f"number.maximum_{x}ing_power" for x in ("charg", "discharg")}
+    await async_install_blueprints(hass)
+    fake.online = False
+    fake.show()
+    await home.automate(**limits if name == "huawei" else {})
+    await home.run(30, 10)
+    fake.online = True
+    await home.run(20, 10)
+    assert fake.battery_w == own_w(home)
+    home.load_w, fake.writes = 4000, []
+    await home.run(900, 60)
+    assert (fake.battery_w, fake.writes) == (own_w(home), [])
+
+
+async def test_huawei_s_limits_are_lifted_by_their_english_ids(hass, home):
+    fake = await left_forced(home, "huawei", "hold")
+    devices = hass.data["device_registry"]
+    devices.async_update_device(fake.devices["Batteries"], via_device_id=fake.devices["inverter"])
+    await async_install_blueprints(hass)
+    await home.automate()
+    assert fake.battery_w == own_w(home)
+
+
+async def test_a_refused_hand_back_is_tried_again_without_the_integration(hass, home):
+    home.errors_expected = True
+    fake = await left_forced(home, "goodwe")
+    fake.refusing = {"ems"}
+    await async_install_blueprints(hass)
+    await home.automate()
+    fake.refusing = set()
+    await home.run(70, 10)
+    assert fake["ems"] == "auto"
+
+
+async def test_it_hands_back_if_the_entry_fails_and_drives_once_that_is_mended(hass, home):
+    home.errors_expected = True
+    fake = await left_forced(home, "goodwe")
+    entry = await home.start(battery={"capacity_kwh": -1})
+    assert entry.state is ConfigEntryState.SETUP_ERROR
+    await home.automate()
+    assert fake["ems"] == "auto"
+    await home.run(900, 300)
+    hass.config_entries.async_update_entry(entry, options={"battery": home.battery})
+    await home.reload()
+    await home.force("discharge", 2)
+    assert fake.battery_w == -2000
+
+
+async def test_a_forced_mode_that_nothing_recorded_ends_at_a_start_with_no_plan(hass, home):
+    fake = await left_forced(home, "goodwe")
+    await home.start()
+    await home.switch("turn_off", "switch.varbitrage_enabled")
+    await home.automate()
+    assert fake["ems"] == "charge_battery"
     hass.bus.async_fire(EVENT_HOMEASSISTANT_STARTED)
-    assert await rig.take() == inverter.writes[0]
+    await home.settle()
+    assert fake["ems"] == "auto"
 
 
-async def test_the_write_budget_bounds_a_restless_setpoint(hass, rig, name):
-    inverter = INVERTERS[name]
-    await rig.start(name, inverter.inputs | {"write_budget": 96}, inverter.controls)
-    updates = 0
-    for minute in range(43):
-        updates += bool(await rig.command("charge", 1000 + 100 * (minute % 7)))
-        updates += bool(await rig.wait(1))
-    assert updates == 3
+async def test_the_automation_runs_once_and_not_for_each_setpoint(hass, home):
+    home.install("goodwe")
+    await home.start()
+    await home.automate()
+    ran = hass.states.get("automation.inverter").attributes["last_triggered"]
+    await home.force("discharge", 2)
+    await home.run(900, 60)
+    assert hass.states.get("automation.inverter").attributes["last_triggered"] == ran
 
 
-async def test_a_deferred_change_is_written_in_the_next_slot(rig, name):
-    inverter = INVERTERS[name]
-    await rig.start(name, inverter.inputs | {"write_budget": 1440}, inverter.controls)
-    await rig.command(*CHARGE)
-    assert await rig.command(*DAY[1]) + await rig.wait(1) == []
-    assert await rig.wait(1) == inverter.writes[1]
+async def test_an_input_that_names_another_sensor_is_followed(hass, home):
+    fake = home.install("signed_numbers")
+    await home.start()
+    grid = "sensor.varbitrage_grid_setpoint"
+    er.async_get(hass).async_update_entity(grid, disabled_by=None)
+    await home.reload()
+    await home.automate(power_sensor=grid)
+    await home.call("force", mode="charge", duration={"hours": 1}, power_kw=2)
+    assert fake["p"] == home.number("grid_setpoint") != 2000
 
 
-async def test_the_old_plans_setpoint_does_not_take_a_new_quarter_hours_slot(rig):
-    inverter = INVERTERS["goodwe"]
-    await rig.start("goodwe", inverter.inputs, inverter.controls)
-    rig.freezer.move_to("2026-06-01 10:15:00+00:00")
-    assert await rig.command("discharge", -4000) + await rig.command(*CHARGE) == []
-    assert await rig.wait(1) == inverter.writes[0]
-
-
-async def test_commissioning_does_not_wait_for_the_budget(rig, name):
-    inverter = INVERTERS[name]
-    await rig.start(name, inverter.inputs | {"write_budget": 1440}, inverter.controls)
-    await rig.command(*CHARGE)
-    assert await rig.command(*DAY[1], status="manual") == inverter.writes[1]
-    assert await rig.command(*DAY[2], status="ok") == inverter.writes[2]
+@pytest.mark.parametrize(("shown", "unit", "watts"), [(2.5, "kW", 2500), ("nan", "W", 0)])
+async def test_a_sensor_of_the_user_s_own_is_read_in_its_unit(hass, home, shown, unit, watts):
+    fake = home.install("signed_numbers")
+    hass.states.async_set("sensor.mine", 700)
+    await home.start()
+    await home.automate(power_sensor="sensor.mine")
+    assert fake["p"] == 700
+    hass.states.async_set("sensor.mine", shown, {"unit_of_measurement": unit})
+    await home.settle()
+    assert fake["p"] == watts
+    await home.switch("turn_off", "switch.varbitrage_enabled")
+    assert fake["p"] == 0

@@ -1,101 +1,88 @@
+"""The generic profile for numbers, and with it how any number is fitted."""
+
+from dataclasses import replace
+
 import pytest
-from pytest_homeassistant_custom_component.common import async_mock_service
 
-from .rig import number
+from .stand_in import number
+from .stand_ins import STAND_INS
 
-POWER = "sensor.varbitrage_active_power_setpoint"
-INPUTS = {
-    "power_number": "number.p",
-    "reactive_number": "number.q",
-    "pv_reactive_number": "number.pv_q",
-    "pv_limit_number": "number.pv_limit",
-}
-CONTROLS = {
-    "number.p": number(-5000, 5000),
-    "number.q": number(-3, 3, 0.01, "kvar"),
-    "number.pv_q": number(-2000, 2000, unit="var"),
-    "number.pv_limit": number(0, 8000, state=8000),
-}
+ALL = {"reactive": "number.q", "pv_reactive": "number.pv_q", "pv_limit": "number.pv_limit"}
+SOLAR = {"solar_kvar": -0.3, "pv_limit_kw": 0.9}
 
 
-async def test_every_setpoint_is_written_in_its_numbers_unit(rig):
-    await rig.start("signed_numbers", INPUTS, CONTROLS)
-    writes = await rig.command("charge", 2000, -570, pv_reactive_setpoint=-300, pv_power_limit=900)
+def with_number(*args, **kwargs):
+    return replace(STAND_INS["signed_numbers"], entities=[number("p", "p", *args, **kwargs)])
+
+
+async def test_every_setpoint_is_written_in_its_number_s_unit_and_then_undone(bench):
+    bench = bench("signed_numbers", controls=ALL)
+    writes = await bench.command("charge", 2000, -570, **SOLAR)
     assert writes == [("p", 2000), ("q", -0.57), ("pv_q", -300), ("pv_limit", 900)]
-
-
-@pytest.mark.parametrize("mode", ["off", "unavailable", "unknown"])
-async def test_without_a_plan_it_writes_zero_and_lifts_the_pv_limit(rig, mode):
-    await rig.start("signed_numbers", INPUTS, CONTROLS)
-    others = {"pv_reactive_setpoint": -300, "pv_power_limit": 900}
-    await rig.command("charge", 2000, -570, **others)
-    writes = await rig.command(mode, 2000, -570, **others)
+    writes = await bench.command("off", 2000, -570, **SOLAR)
     assert writes == [("p", 0), ("q", 0), ("pv_q", 0), ("pv_limit", 8000)]
 
 
-async def start(rig, control=CONTROLS["number.p"], **inputs):
-    await rig.start("signed_numbers", {"power_number": "number.p"} | inputs, {"number.p": control})
-
-
-async def test_signs_can_be_inverted(rig):
+async def test_signs_can_be_inverted(bench):
     inverted = dict.fromkeys(("invert_power", "invert_reactive", "invert_pv_reactive"), True)
-    await rig.start("signed_numbers", INPUTS | inverted, CONTROLS)
-    writes = await rig.command("charge", 2000, -570, pv_reactive_setpoint=-300, pv_power_limit=1e6)
+    bench = bench("signed_numbers", controls=ALL, **inverted)
+    writes = await bench.command("charge", 2000, -570, solar_kvar=-0.3)
     assert writes == [("p", -2000), ("q", 0.57), ("pv_q", 300)]
 
 
 @pytest.mark.parametrize(
-    ("control", "power_w", "written"),
+    ("stand_in", "power_w", "written", "told_kw"),
     [
-        (number(-5, 5, 0.1, "kW"), 2300, 2.3),
-        (number(-5, 5, 0.1, "kW"), -2390, -2.3),
-        (number(-1000, 1000), -2390, -1000),
-        (number(-5000, 5000, unit=None), 2390, 2390),
-        (number(-100, 100, unit="%"), 1000, 25),
+        (with_number(-5, 5, 0.1, "kW"), 2300, 2.3, 2.3),
+        (with_number(-5, 5, 0.1, "kW"), -2390, -2.3, -2.3),
+        (with_number(-1000, 1000), -2390, -1000, -1),
+        (with_number(-5000, 5000, unit=None), 2390, 2390, 2.39),
+        (with_number(-100, 100, unit="%"), 1010, 25, 1),
     ],
 )
-async def test_a_value_fits_the_numbers_unit_range_and_step(rig, control, power_w, written):
-    await start(rig, control, rated_power=4000)
-    assert await rig.command("charge", power_w) == [("p", written)]
-
-
-async def test_a_setpoint_shown_in_kilowatts_is_converted(hass, rig):
-    await start(rig)
-    rig.publish("charge")
-    hass.states.async_set(POWER, 2.5, {"unit_of_measurement": "kW"})
-    assert await rig.take() == [("p", 2500)]
+async def test_a_value_fits_the_number_and_the_loop_is_told(
+    bench, stand_in, power_w, written, told_kw
+):
+    bench = bench("signed_numbers", stand_in, rated_w=4000)
+    assert await bench.command("charge", power_w) == [("p", written)]
+    assert bench.driver.written.battery_kw == pytest.approx(told_kw)
 
 
 @pytest.mark.parametrize("unit", ["A", "%"])
-async def test_a_number_that_is_no_power_is_named_and_not_written(hass, rig, unit):
-    notices = async_mock_service(hass, "persistent_notification", "create")
-    await start(rig, number(-100, 100, unit=unit))
-    assert await rig.command("charge", 2000) + await rig.wait(3) == []
-    assert [notice.data["title"] for notice in notices] == ["Varbitrage cannot set number.p"]
+async def test_a_number_that_is_no_power_is_named_and_not_written(bench, unit):
+    bench = bench("signed_numbers", with_number(-100, 100, unit=unit))
+    assert await bench.command("charge", 2000) + await bench.wait(180, 60) == []
+    assert bench.troubles == {("inverter_unit", "number.p")}
+    assert bench.driver.written.battery_kw == 0
 
 
-@pytest.mark.parametrize("state", ["unknown", "nan"])
-async def test_a_setpoint_that_is_no_number_counts_as_zero(hass, rig, state):
-    await start(rig)
-    await rig.command("charge", 2000)
-    hass.states.async_set(POWER, state)
-    assert await rig.take() == [("p", 0)]
+async def test_a_sleeping_pv_inverter_holds_up_nothing_and_is_a_fault_only_by_day(bench):
+    bench = bench("signed_numbers", controls=ALL)
+    bench.fake.entities["pv_q"] = replace(bench.fake.entities["pv_q"], available=lambda _: False)
+    bench.fake.show()
+    assert await bench.command("charge", 2000, solar_kvar=-0.3) == [("p", 2000)]
+    assert bench.troubles == set()
+    bench.fake.pv_w = 3000
+    assert await bench.command("charge", 2500, solar_kvar=-0.3) == [("p", 2500)]
+    assert bench.troubles == {("inverter_unavailable", "number.pv_q")}
 
 
-async def test_a_sleeping_pv_inverter_does_not_hold_up_the_battery(hass, rig):
-    await rig.start("signed_numbers", INPUTS, CONTROLS)
-    hass.states.async_set("number.pv_q", "unavailable")
-    assert await rig.command("charge", 2000, pv_reactive_setpoint=-300) == [("p", 2000)]
+async def test_a_refused_number_does_not_hold_up_the_others(bench):
+    bench = bench("signed_numbers", controls=ALL)
+    bench.fake.refusing = {"p"}
+    assert await bench.command("charge", 2000, 500) == [("q", 0.5)]
+    assert await bench.command("charge", 2000, 700) == [("q", 0.7)]
+    assert bench.driver.written.battery_kw == 0
 
 
-async def test_a_refused_number_does_not_hold_up_the_others(rig):
-    await rig.start("signed_numbers", INPUTS, CONTROLS)
-    rig.refusing = {"number.p"}
-    assert await rig.command("charge", 2000, 500) == [("q", 0.5)]
+async def test_a_keep_alive_repeats_the_setpoint_until_control_ends(bench):
+    bench = bench("signed_numbers", keep_alive_s=120)
+    await bench.command("charge", 2000)
+    assert await bench.wait(420, 20) == [("p", 2000)] * 3
+    assert await bench.command("off") + await bench.wait(420, 20) == [("p", 0)]
 
 
-async def test_a_keep_alive_repeats_the_setpoint_until_control_ends(rig):
-    await start(rig, keep_alive=2)
-    await rig.command("charge", 2000)
-    assert await rig.wait(7) == [("p", 2000)] * 3
-    assert await rig.command("off") + await rig.wait(7) == [("p", 0)]
+async def test_a_setpoint_that_was_there_already_is_still_undone(bench):
+    bench = bench("signed_numbers", with_number(-5000, 5000, state=2000))
+    assert await bench.command("charge", 2000) == []
+    assert await bench.command("off") == [("p", 0)]

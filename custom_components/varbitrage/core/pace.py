@@ -17,12 +17,14 @@ class Pace:
     """Divides the day into `writes_per_day` slots with at most one write in each; 0 is no limit.
 
     With `follows_load` the inverter has its own self-consumption, so in that mode a new battery
-    power is nothing to write. `written` is what the inverter was last told.
+    power is nothing to write; without `takes_power` it never is. `written` is what the inverter was
+    last told.
     """
 
     writes_per_day: float = 0
     keep_alive_s: float = 0
     follows_load: bool = True
+    takes_power: bool = True
     written: Setpoint = field(default=SAFE, init=False)
     written_s: float | None = field(default=None, init=False)
 
@@ -62,7 +64,7 @@ class Pace:
 
     def _command(self, setpoint: Setpoint) -> Setpoint:
         own = self.follows_load and setpoint.mode is Mode.FOLLOW_LOAD
-        return replace(setpoint, battery_kw=0.0) if own else setpoint
+        return replace(setpoint, battery_kw=0.0) if own or not self.takes_power else setpoint
 
 
 def is_urgent(site: Site, live: Live | None, written: Setpoint, wanted: Setpoint) -> bool:

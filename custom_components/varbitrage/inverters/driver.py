@@ -89,6 +89,11 @@ class Driver:
         """Whether an update is under way."""
         return self._task is not None and not self._task.done()
 
+    @property
+    def let_go(self) -> bool:
+        """Whether it has handed back, or has tried to and failed."""
+        return not self.engaged or self._released or bool(self._release_retry.troubles)
+
     @callback
     def poke(self) -> None:
         """Bring the inverter up to date soon. Changes during a slow write are taken together."""
@@ -174,6 +179,8 @@ class Driver:
         if wish.manual:
             self._manual_s = now_s
         if not survey.changed:
+            # What happens to be so already must still be undone later.
+            self.engaged, self._released = True, False
             retry.clear()
             self._note_written(ask, steps, setpoint, survey.troubles)
         new = not retry.troubles or not setpoint.commands_as(retry.setpoint)
@@ -237,6 +244,7 @@ class Driver:
             outcome = await writer.async_write(ask, steps, survey.changed)
             if outcome.made:
                 self._pace.wrote(now_s, SAFE)
+                self.written = SAFE
             outcome.whole = not outcome.troubles
             retry.note(now_s, SAFE, outcome, 0.0)
             if outcome.whole and not self._released:

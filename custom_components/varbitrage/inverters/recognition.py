@@ -117,6 +117,19 @@ class Inverter:
         return {*self.controls.values(), *addressed}
 
     @property
+    def gone(self) -> bool:
+        """Whether Home Assistant knows nothing of its anchor any more."""
+        device = self.device
+        return not (
+            device.registered(self.anchor) or device.hass.states.get(device.entities[self.anchor])
+        )
+
+    @property
+    def drives_battery(self) -> bool:
+        """Whether its controls include the battery's active power."""
+        return self.anchor == next(iter(self.profile.controls))
+
+    @property
     def newer_version(self) -> str | None:
         """The version of Home Assistant that it needs, if this one is older."""
         least = self.profile.min_version

@@ -66,7 +66,8 @@ class Writer:
     @property
     def unconfirmed(self) -> list[AnyStep]:
         """The steps of a hand-back that have not shown yet."""
-        return [sent.write.step for sent in self._sent.values()]
+        waiting = [sent.write.step for sent in self._sent.values()]
+        return [step for step in self._handed_back if step in waiting]
 
     @property
     def reverting(self) -> list[Trouble]:

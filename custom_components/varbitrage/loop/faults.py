@@ -12,6 +12,7 @@ from homeassistant.helpers import issue_registry as ir
 from homeassistant.helpers.translation import async_get_cached_translations
 
 from ..const import DOMAIN, LOGGER
+from ..inverters import trouble
 from ..sources.errors import SourceError, as_code
 
 # Most outages end by themselves sooner than this, and need nothing from the user.
@@ -50,7 +51,7 @@ class Fault:
     `reason` is the key of a source's own sentence about it.
     """
 
-    kind: Kind
+    kind: Kind | trouble.Kind
     subject: str = ""
     found: str = ""
     reason: str = ""

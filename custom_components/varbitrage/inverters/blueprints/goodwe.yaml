@@ -22,28 +22,31 @@ blueprint:
       selector: !include shared/budget.yml
     controller: !include shared/controller.yml
 
-triggers:
-  - triggers: !include shared/triggers.yml
-  - { trigger: state, entity_id: [!input mode_select, !input power_number], to: ~ }
-
-variables: &decide
-  given: !include shared/given.yml
-  keep_alive_s: 0
-  want: !include shared/want.yml
-  follows: [!input power_sensor]
-  steps:
-    - entity: !input power_number
-      value: "{{ want.power_w | abs }}"
-      when: "{{ want.mode in ['charge', 'discharge'] }}"
-    - entity: !input mode_select
-      value: >-
-        {{ {'charge': 'charge_battery', 'discharge': 'discharge_battery',
-            'hold': 'battery_standby'}.get(want.mode, 'auto') }}
-  due: !include shared/due.yml
-
-conditions: "{{ due.run }}"
+triggers: !include shared/triggers.yml
+variables:
+  mode_sensor: !input mode_sensor
+  state: !include shared/state.yml
+  mode_select: !input mode_select
+  forced: >-
+    {{ states(mode_select) in ['charge_battery', 'discharge_pv', 'discharge_battery',
+                               'battery_standby'] }}
+conditions: !include shared/due.yml
 mode: queued
 actions:
-  # `parallel` lets the event loop turn first, so an inverter's entities are seen all updated.
-  - parallel: [{ variables: *decide }]
-  - !include shared/write.yml
+  - if: !include shared/abandoned.yml
+    then:
+      - action: select.select_option
+        data: { entity_id: !input mode_select, option: auto }
+        continue_on_error: true
+  - if: "{{ state.running }}"
+    then:
+      - action: varbitrage.drive
+        data:
+          automation: "{{ this.entity_id }}"
+          profile: goodwe
+          controls:
+            mode: !input mode_select
+            power: !input power_number
+          settings:
+            writes_per_day: !input write_budget
+          sensors: !include shared/sensors.yml

@@ -41,6 +41,12 @@ blueprint:
       default: false
       selector:
         boolean:
+    ac_side:
+      name: The power includes the PV
+      description: For a hybrid inverter whose setpoint is its AC power, not the battery's.
+      default: false
+      selector:
+        boolean:
     rated_power: !include shared/rated_power.yml
     write_budget:
       name: Write budget
@@ -49,37 +55,39 @@ blueprint:
       selector: !include shared/budget.yml
     controller: !include shared/controller.yml
 
-triggers:
-  - triggers: !include shared/triggers.yml
-  - { trigger: state, entity_id: [!input mode_select, !input charge_number, !input discharge_number], to: ~ }
-
-variables: &decide
-  given: !include shared/given.yml
-  keep_alive_s: 0
-  mode_first: !input mode_first
-  numbers: { charge: !input charge_number, discharge: !input discharge_number }
-  options:
-    charge: !input charge_option
-    discharge: !input discharge_option
-    hold: !input hold_option
-  self_use_option: !input self_use_option
-  want: !include shared/want.yml
-  follows: [!input power_sensor]
-  mode: "{{ 'charge' if want.mode == 'hold' and not options.hold else want.mode }}"
-  steps:
-    - <<: &power
-        entity: "{{ numbers.get(mode, '') }}"
-        value: "{{ want.power_w | abs }}"
-        rated: !input rated_power
-      when: "{{ not mode_first }}"
-    - entity: !input mode_select
-      value: "{{ options.get(mode, self_use_option) }}"
-    - { <<: *power, when: !input mode_first, always: true }
-  due: !include shared/due.yml
-
-conditions: "{{ due.run }}"
+triggers: !include shared/triggers.yml
+variables:
+  mode_sensor: !input mode_sensor
+  state: !include shared/state.yml
+  mode_select: !input mode_select
+  forced_options: [!input charge_option, !input discharge_option, !input hold_option]
+  forced: >-
+    {{ states(mode_select) in forced_options }}
+conditions: !include shared/due.yml
 mode: queued
 actions:
-  # `parallel` lets the event loop turn first, so an inverter's entities are seen all updated.
-  - parallel: [{ variables: *decide }]
-  - !include shared/write.yml
+  - if: !include shared/abandoned.yml
+    then:
+      - action: "{{ mode_select.split('.')[0] }}.select_option"
+        data: { entity_id: !input mode_select, option: !input self_use_option }
+        continue_on_error: true
+  - if: "{{ state.running }}"
+    then:
+      - action: varbitrage.drive
+        data:
+          automation: "{{ this.entity_id }}"
+          profile: mode_select
+          controls:
+            mode: !input mode_select
+            charge: !input charge_number
+            discharge: !input discharge_number
+          settings:
+            writes_per_day: !input write_budget
+            charge_option: !input charge_option
+            discharge_option: !input discharge_option
+            hold_option: !input hold_option
+            self_use_option: !input self_use_option
+            mode_first: !input mode_first
+            ac_side: !input ac_side
+            rated_w: !input rated_power
+          sensors: !include shared/sensors.yml

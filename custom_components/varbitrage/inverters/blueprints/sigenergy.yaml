@@ -45,46 +45,54 @@ blueprint:
               filter: { integration: sigen, domain: number }
         reactive_sensor: !include shared/reactive_sensor.yml
 
-triggers:
-  - triggers: !include shared/triggers.yml
-  - { trigger: event, event_type: state_changed, event_data: { entity_id: !input reactive_sensor } }
-  # Not the select: it is unavailable whenever the switch is off, which is no outage.
-  - { trigger: state, entity_id: [!input remote_switch, !input charge_limit, !input discharge_limit], to: ~ }
-  - { trigger: state, entity_id: !input reactive_number, to: ~ }
-
-variables: &decide
-  given: !include shared/given.yml
-  keep_alive_s: 0
-  want: !include shared/want.yml
-  reactive_control: !input reactive_control
-  follows: [!input power_sensor, !input reactive_sensor]
-  steps:
-    - { entity: !input remote_switch, value: "on", when: "{{ want.on }}" }
-    - entity: !input charge_limit
-      value: "{{ [want.power_w, 0] | max }}"
-      when: "{{ want.steering }}"
-    - entity: !input discharge_limit
-      value: "{{ [-want.power_w, 0] | max }}"
-      when: "{{ want.steering }}"
-    # To hold it charges at 0 W, which leaves the inverter running for the PV.
-    - entity: !input mode_select
-      value: >-
-        {{ 'Command Discharging (PV First)' if want.mode == 'discharge'
-           else 'Command Charging (PV First)' if want.steering else 'Maximum Self Consumption' }}
-    # Lifted only now, or the old command would run at full power for a moment.
-    - { entity: !input charge_limit, value: !input full_power, when: "{{ not want.steering }}" }
-    - { entity: !input discharge_limit, value: !input full_power, when: "{{ not want.steering }}" }
-    - entity: !input reactive_number
-      sensor: !input reactive_sensor
-      sign: "{{ reactive_control | int }}"
-      when: "{{ reactive_control | int }}"
-      optional: true
-    - { entity: !input remote_switch, value: "off", when: "{{ not want.on }}" }
-  due: !include shared/due.yml
-
-conditions: "{{ due.run }}"
+triggers: !include shared/triggers.yml
+variables:
+  mode_sensor: !input mode_sensor
+  state: !include shared/state.yml
+  remote_switch: !input remote_switch
+  mode_select: !input mode_select
+  full_power: !input full_power
+  forced: >-
+    {{ is_state(remote_switch, 'on') and states(mode_select).startswith('Command') }}
+conditions: !include shared/due.yml
 mode: queued
 actions:
-  # `parallel` lets the event loop turn first, so an inverter's entities are seen all updated.
-  - parallel: [{ variables: *decide }]
-  - !include shared/write.yml
+  - if: !include shared/abandoned.yml
+    then:
+      # Without the mode, lifted limits would run the old command at full power.
+      - action: select.select_option
+        data: { entity_id: !input mode_select, option: Maximum Self Consumption }
+      - repeat:
+          for_each: [!input charge_limit, !input discharge_limit]
+          sequence:
+            - action: number.set_value
+              data:
+                entity_id: "{{ repeat.item }}"
+                value: >-
+                  {{ [full_power / (1000 if state_attr(repeat.item, 'unit_of_measurement') == 'kW' else 1),
+                      state_attr(repeat.item, 'max')] | min }}
+              continue_on_error: true
+      - action: switch.turn_off
+        data: { entity_id: !input remote_switch }
+        continue_on_error: true
+  - if: "{{ state.running }}"
+    then:
+      - action: varbitrage.drive
+        data:
+          automation: "{{ this.entity_id }}"
+          profile: sigenergy
+          controls:
+            remote: !input remote_switch
+            mode: !input mode_select
+            charge: !input charge_limit
+            discharge: !input discharge_limit
+            reactive: !input reactive_number
+          settings:
+            writes_per_day: !input write_budget
+            full_power_w: !input full_power
+            reactive_sign: !input reactive_control
+          sensors:
+            mode: !input mode_sensor
+            status: !input status_sensor
+            power: !input power_sensor
+            reactive: !input reactive_sensor

@@ -80,52 +80,55 @@ blueprint:
             entity:
               filter: { integration: varbitrage, domain: sensor, device_class: power }
 
-triggers:
-  - triggers: !include shared/triggers.yml
-  - { trigger: event, event_type: state_changed, event_data: { entity_id: !input reactive_sensor } }
-  - { trigger: event, event_type: state_changed, event_data: { entity_id: !input pv_reactive_sensor } }
-  - { trigger: event, event_type: state_changed, event_data: { entity_id: !input pv_limit_sensor } }
-  - { trigger: state, entity_id: !input power_number, to: ~ }
-  - { trigger: state, entity_id: !input reactive_number, to: ~ }
-  - { trigger: state, entity_id: !input pv_reactive_number, to: ~ }
-  - { trigger: state, entity_id: !input pv_limit_number, to: ~ }
-
-variables: &decide
-  given: !include shared/given.yml
-  invert_power: !input invert_power
-  invert_reactive: !input invert_reactive
-  invert_pv_reactive: !input invert_pv_reactive
+triggers: !include shared/triggers.yml
+variables:
+  mode_sensor: !input mode_sensor
+  state: !include shared/state.yml
   keep_alive: !input keep_alive
-  keep_alive_s: "{{ 60 * keep_alive }}"
-  want: !include shared/want.yml
-  follows:
-    [!input power_sensor, !input reactive_sensor, !input pv_reactive_sensor, !input pv_limit_sensor]
-  steps:
-    - entity: !input power_number
-      sensor: !input power_sensor
-      sign: "{{ -1 if invert_power else 1 }}"
-      rated: !input rated_power
-      <<: &each { optional: true, renew: "{{ keep_alive > 0 }}" }
-    - entity: !input reactive_number
-      sensor: !input reactive_sensor
-      sign: "{{ -1 if invert_reactive else 1 }}"
-      rated: !input rated_power
-      <<: *each
-    - entity: !input pv_reactive_number
-      sensor: !input pv_reactive_sensor
-      sign: "{{ -1 if invert_pv_reactive else 1 }}"
-      rated: !input pv_rated_power
-      <<: *each
-    - entity: !input pv_limit_number
-      sensor: !input pv_limit_sensor
-      idle: 1000000000
-      rated: !input pv_rated_power
-      <<: *each
-  due: !include shared/due.yml
-
-conditions: "{{ due.run }}"
+  powers: [!input power_number, !input reactive_number, !input pv_reactive_number]
+  pv_limit: !input pv_limit_number
+  # The numbers that are not at rest, each with its resting value.
+  resting: >-
+    {% set moved = powers | select | select('has_value') | reject('is_state', ['0', '0.0']) | list %}
+    {% set most = state_attr(pv_limit, 'max') if pv_limit and not state.running else none %}
+    {{ zip(moved, [0, 0, 0]) | map('list') | list
+       + ([[pv_limit, most]] if most and states(pv_limit) | float(most) < most else []) }}
+  forced: >-
+    {{ resting | count > 0 }}
+conditions: !include shared/due.yml
 mode: queued
 actions:
-  # `parallel` lets the event loop turn first, so an inverter's entities are seen all updated.
-  - parallel: [{ variables: *decide }]
-  - !include shared/write.yml
+  - if: !include shared/abandoned.yml
+    then:
+      - repeat:
+          for_each: "{{ resting }}"
+          sequence:
+            - action: "{{ repeat.item[0].split('.')[0] }}.set_value"
+              data: { entity_id: "{{ repeat.item[0] }}", value: "{{ repeat.item[1] }}" }
+              continue_on_error: true
+  - if: "{{ state.running }}"
+    then:
+      - action: varbitrage.drive
+        data:
+          automation: "{{ this.entity_id }}"
+          profile: signed_numbers
+          controls:
+            power: !input power_number
+            reactive: !input reactive_number
+            pv_reactive: !input pv_reactive_number
+            pv_limit: !input pv_limit_number
+          settings:
+            writes_per_day: !input write_budget
+            keep_alive_s: "{{ 60 * keep_alive }}"
+            rated_w: !input rated_power
+            pv_rated_w: !input pv_rated_power
+            invert_power: !input invert_power
+            invert_reactive: !input invert_reactive
+            invert_pv_reactive: !input invert_pv_reactive
+          sensors:
+            mode: !input mode_sensor
+            status: !input status_sensor
+            power: !input power_sensor
+            reactive: !input reactive_sensor
+            pv_reactive: !input pv_reactive_sensor
+            pv_limit: !input pv_limit_sensor

@@ -1,7 +1,7 @@
 blueprint:
   name: "Varbitrage: SolarEdge"
   description: >-
-    For SolarEdge Modbus Multi with storage control enabled, or Home Assistant's SolarEdge Modbus.
+    For SolarEdge Modbus Multi with storage control enabled, or either SolarEdge Modbus.
     Set the AC charge policy to always allowed. Not tried on hardware.
   domain: automation
   input:
@@ -34,6 +34,17 @@ blueprint:
       default: []
       selector: *number
     full_power: !include shared/full_power.yml
+    resting_mode:
+      name: Control mode to hand back to
+      description: If Varbitrage fails to load after a crash, "as it was" is self-consumption.
+      default: as_found
+      selector:
+        select:
+          options:
+            - { value: as_found, label: As it was }
+            - { value: own, label: Maximize self consumption }
+            - { value: time_of_use, label: Time of use }
+            - { value: backup_only, label: Backup only }
     write_budget:
       name: Write budget
       description: The most updates a day. These settings wear flash memory.
@@ -41,45 +52,60 @@ blueprint:
       selector: !include shared/budget.yml
     controller: !include shared/controller.yml
 
-triggers:
-  - triggers: !include shared/triggers.yml
-  # The other controls are unavailable outside remote control, which is no outage.
-  - { trigger: state, entity_id: !input control_select, to: ~ }
-
-variables: &decide
-  given: !include shared/given.yml
-  keep_alive_s: 1200
-  want: !include shared/want.yml
+triggers: !include shared/triggers.yml
+variables:
+  mode_sensor: !input mode_sensor
+  state: !include shared/state.yml
   control_select: !input control_select
-  names: >-
-    {{ {'remote': 'remote_control', 'self_use': 'maximize_self_consumption',
-        'charge': 'charge_from_solar_and_grid', 'discharge': 'discharge_to_maximize_export',
-        'hold': 'solar_only'}
-       if 'remote_control' in (state_attr(control_select, 'options') or []) else
-       {'remote': 'Remote Control', 'self_use': 'Maximize Self Consumption',
-        'charge': 'Charge from Solar Power and Grid', 'discharge': 'Discharge to Maximize Export',
-        'hold': 'Solar Power Only (Off)'} }}
-  follows: [!input power_sensor]
-  steps:
-    - { entity: !input control_select, value: "{{ names.remote }}", when: "{{ want.on }}" }
-    - { entity: !input default_select, value: "{{ names.self_use }}", when: "{{ want.steering }}" }
-    - { entity: !input timeout_number, value: "{{ want.revert_s }}", when: "{{ want.steering }}" }
-    - { entity: !input charge_limit, value: "{{ want.power_w }}", when: "{{ want.mode == 'charge' }}" }
-    - entity: !input discharge_limit
-      value: "{{ -want.power_w }}"
-      when: "{{ want.mode == 'discharge' }}"
-    - entity: !input command_select
-      value: "{{ names.get(want.mode, names.self_use) }}"
-      renew: "{{ want.steering }}"
-    # Lifted only now, or the old command would run at full power for a moment.
-    - { entity: !input charge_limit, value: !input full_power, when: "{{ not want.steering }}" }
-    - { entity: !input discharge_limit, value: !input full_power, when: "{{ not want.steering }}" }
-    - { entity: !input control_select, value: "{{ names.self_use }}", when: "{{ not want.on }}" }
-  due: !include shared/due.yml
-
-conditions: "{{ due.run }}"
+  command_select: !input command_select
+  full_power: !input full_power
+  resting: !input resting_mode
+  own: self.consumption
+  forced: >-
+    {{ states(control_select) in ['remote_control', 'Remote Control']
+       and has_value(command_select) and states(command_select) is not search(own, ignorecase=true) }}
+conditions: !include shared/due.yml
 mode: queued
 actions:
-  # `parallel` lets the event loop turn first, so an inverter's entities are seen all updated.
-  - parallel: [{ variables: *decide }]
-  - !include shared/write.yml
+  - if: !include shared/abandoned.yml
+    then:
+      # Without the command, lifted limits would run the old one at full power.
+      - action: select.select_option
+        data:
+          entity_id: !input command_select
+          option: "{{ state_attr(command_select, 'options') | select('search', own, ignorecase=true) | first }}"
+      - repeat:
+          for_each: [!input charge_limit, !input discharge_limit]
+          sequence:
+            - action: number.set_value
+              data:
+                entity_id: "{{ repeat.item }}"
+                value: >-
+                  {{ [full_power / (1000 if state_attr(repeat.item, 'unit_of_measurement') == 'kW' else 1),
+                      state_attr(repeat.item, 'max')] | min }}
+              continue_on_error: true
+      - action: select.select_option
+        data:
+          entity_id: !input control_select
+          option: >-
+            {% set name = resting | replace('_', '.') if resting in ['time_of_use', 'backup_only'] else own %}
+            {{ state_attr(control_select, 'options') | select('search', name, ignorecase=true) | first }}
+        continue_on_error: true
+  - if: "{{ state.running }}"
+    then:
+      - action: varbitrage.drive
+        data:
+          automation: "{{ this.entity_id }}"
+          profile: solaredge
+          controls:
+            control: !input control_select
+            default: !input default_select
+            command: !input command_select
+            charge: !input charge_limit
+            discharge: !input discharge_limit
+            timeout: !input timeout_number
+          settings:
+            writes_per_day: !input write_budget
+            full_power_w: !input full_power
+            resting: !input resting_mode
+          sensors: !include shared/sensors.yml

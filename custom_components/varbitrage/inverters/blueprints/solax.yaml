@@ -44,34 +44,41 @@ blueprint:
               filter: { integration: solax_modbus, domain: number }
         reactive_sensor: !include shared/reactive_sensor.yml
 
-triggers:
-  - triggers: !include shared/triggers.yml
-  - { trigger: event, event_type: state_changed, event_data: { entity_id: !input reactive_sensor } }
-  - { trigger: state, entity_id: [!input mode_select, !input power_number, !input repeat_number], to: ~ }
-  - { trigger: state, entity_id: !input trigger_button, from: [unavailable] }
-
-variables: &decide
-  given: !include shared/given.yml
-  keep_alive_s: 60
-  want: !include shared/want.yml
-  reactive_control: !input reactive_control
-  follows: [!input power_sensor, !input reactive_sensor]
-  steps:
-    - { entity: !input power_number, value: "{{ want.power_w }}", when: "{{ want.steering }}" }
-    - entity: !input reactive_number
-      sensor: !input reactive_sensor
-      sign: "{{ reactive_control | int if want.steering else 0 }}"
-      when: "{{ reactive_control | int }}"
-      optional: true
-    - entity: !input mode_select
-      value: "{{ 'Enabled Battery Control' if want.steering else 'Disabled' }}"
-    - { entity: !input repeat_number, value: "{{ want.revert_s if want.steering else 0 }}" }
-    - { entity: !input trigger_button, always: true, renew: "{{ want.steering }}" }
-  due: !include shared/due.yml
-
-conditions: "{{ due.run }}"
+triggers: !include shared/triggers.yml
+variables:
+  mode_sensor: !input mode_sensor
+  state: !include shared/state.yml
+  mode_select: !input mode_select
+  forced: >-
+    {{ states(mode_select) in ['Enabled Battery Control', 'Enabled No Discharge'] }}
+conditions: !include shared/due.yml
 mode: queued
 actions:
-  # `parallel` lets the event loop turn first, so an inverter's entities are seen all updated.
-  - parallel: [{ variables: *decide }]
-  - !include shared/write.yml
+  - if: !include shared/abandoned.yml
+    then:
+      - action: select.select_option
+        data: { entity_id: !input mode_select, option: Disabled }
+        continue_on_error: true
+      - action: button.press
+        data: { entity_id: !input trigger_button }
+        continue_on_error: true
+  - if: "{{ state.running }}"
+    then:
+      - action: varbitrage.drive
+        data:
+          automation: "{{ this.entity_id }}"
+          profile: solax
+          controls:
+            mode: !input mode_select
+            power: !input power_number
+            repeat: !input repeat_number
+            trigger: !input trigger_button
+            reactive: !input reactive_number
+          settings:
+            writes_per_day: !input write_budget
+            reactive_sign: !input reactive_control
+          sensors:
+            mode: !input mode_sensor
+            status: !input status_sensor
+            power: !input power_sensor
+            reactive: !input reactive_sensor

@@ -26,30 +26,34 @@ blueprint:
       selector: !include shared/budget.yml
     controller: !include shared/controller.yml
 
-triggers:
-  - triggers: !include shared/triggers.yml
-  - { trigger: state, entity_id: [!input ems_select, !input command_select, !input power_number], to: ~ }
-
-variables: &decide
-  given: !include shared/given.yml
-  keep_alive_s: 0
-  want: !include shared/want.yml
-  follows: [!input power_sensor]
-  steps:
-    - entity: !input ems_select
-      value: Self-consumption mode (default)
-      when: "{{ not want.steering }}"
-    - entity: !input power_number
-      value: "{{ want.power_w | abs }}"
-      when: "{{ want.mode in ['charge', 'discharge'] }}"
-    - entity: !input command_select
-      value: "{{ 'Forced ' ~ want.mode if want.mode in ['charge', 'discharge'] else 'Stop (default)' }}"
-    - { entity: !input ems_select, value: Forced mode, when: "{{ want.steering }}" }
-  due: !include shared/due.yml
-
-conditions: "{{ due.run }}"
+triggers: !include shared/triggers.yml
+variables:
+  mode_sensor: !input mode_sensor
+  state: !include shared/state.yml
+  ems_select: !input ems_select
+  forced: >-
+    {{ is_state(ems_select, 'Forced mode') }}
+conditions: !include shared/due.yml
 mode: queued
 actions:
-  # `parallel` lets the event loop turn first, so an inverter's entities are seen all updated.
-  - parallel: [{ variables: *decide }]
-  - !include shared/write.yml
+  - if: !include shared/abandoned.yml
+    then:
+      - action: select.select_option
+        data: { entity_id: !input ems_select, option: Self-consumption mode (default) }
+        continue_on_error: true
+      - action: select.select_option
+        data: { entity_id: !input command_select, option: Stop (default) }
+        continue_on_error: true
+  - if: "{{ state.running }}"
+    then:
+      - action: varbitrage.drive
+        data:
+          automation: "{{ this.entity_id }}"
+          profile: sungrow
+          controls:
+            ems: !input ems_select
+            command: !input command_select
+            power: !input power_number
+          settings:
+            writes_per_day: !input write_budget
+          sensors: !include shared/sensors.yml

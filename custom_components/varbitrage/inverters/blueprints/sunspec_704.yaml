@@ -2,7 +2,7 @@ blueprint:
   name: "Varbitrage: SunSpec 704"
   description: >-
     Writes WSet, and optionally VarSet, with their revert timers through Home Assistant's Modbus
-    integration. For an AC-coupled battery: on a hybrid, WSet includes the PV. Not tried on hardware.
+    integration. Not tried on hardware.
   domain: automation
   input:
     hub:
@@ -37,6 +37,12 @@ blueprint:
       default: false
       selector:
         boolean:
+    ac_side:
+      name: The power includes the PV
+      description: For a hybrid inverter whose setpoint is its AC power, not the battery's.
+      default: false
+      selector:
+        boolean:
     write_budget:
       name: Write budget
       description: The most updates a day. 0 is no limit; set one if the maker warns of flash wear.
@@ -55,68 +61,51 @@ blueprint:
           selector: *scale
         reactive_sensor: !include shared/reactive_sensor.yml
 
-triggers:
-  - triggers: !include shared/triggers.yml
-  - { trigger: event, event_type: state_changed, event_data: { entity_id: !input reactive_sensor } }
-  - { trigger: state, entity_id: !input inverter_sensor, from: [unavailable] }
-
-variables: &decide
-  given: !include shared/given.yml
-  keep_alive_s: 60
-  want: !include shared/want.yml
-  port: { hub: !input hub, slave: !input device_address }
+triggers: !include shared/triggers.yml
+variables:
+  mode_sensor: !input mode_sensor
+  state: !include shared/state.yml
+  inverter_sensor: !input inverter_sensor
   model: !input model_address
-  power_scale: !input power_scale
-  positive_charges: !input positive_charges
   reactive_control: !input reactive_control
-  reactive_scale: !input reactive_scale
-  reactive_sensor: !input reactive_sensor
-  reactive_sign: "{{ reactive_control | int }}"
-  # Registers are unsigned 16-bit words, the high one first.
-  words: >-
-    {% set watts = want.power_w * (1 if positive_charges else -1) / 10 ** power_scale %}
-    {% set vars = (states(reactive_sensor) | float if is_number(states(reactive_sensor)) else 0)
-                  * {'mvar': 1e-3, 'kvar': 1e3}.get(state_attr(reactive_sensor, 'unit_of_measurement'), 1)
-                  * reactive_sign / 10 ** reactive_scale %}
-    {% set all = namespace(words={}) %}
-    {% for name, value in {'WSet': watts, 'VarSet': vars, 'RvrtTms': want.revert_s}.items() %}
-      {% set raw = value | round(6) | int % 2 ** 32 %}
-      {% set all.words = dict(all.words, **{name: [raw // 65536, raw % 65536]}) %}
-    {% endfor %}
-    {{ all.words }}
-  follows: "{{ [given.power] * want.steering + [reactive_sensor] * (reactive_sign | abs) }}"
-  steps:
-    # WSetEnaRvrt = disabled, WSetRvrtTms: the timer goes first, so no setpoint is without one.
-    - <<: &write { entity: !input inverter_sensor, action: modbus.write_register }
-      data: "{{ dict(port, address=model + 30, value=[0] + words.RvrtTms) }}"
-      when: "{{ want.steering }}"
-      renew: true
-    # WSetEna = enabled, WSetMod = watts, WSet
-    - <<: *write
-      data: "{{ dict(port, address=model + 22, value=[1, 1] + words.WSet) }}"
-      when: "{{ want.steering }}"
-      renew: true
-    - <<: *write
-      data: "{{ dict(port, address=model + 22, value=[0]) }}"
-      when: "{{ not want.steering }}"
-    # VarSetEnaRvrt = disabled, VarSetRvrtTms
-    - <<: *write
-      data: "{{ dict(port, address=model + 44, value=[0] + words.RvrtTms) }}"
-      when: "{{ reactive_sign and want.on }}"
-      renew: true
-    # VarSetEna = enabled, VarSetMod = vars, VarSetPri = active power first, VarSet
-    - <<: *write
-      data: "{{ dict(port, address=model + 35, value=[1, 4, 0] + words.VarSet) }}"
-      when: "{{ reactive_sign and want.on }}"
-      renew: true
-    - <<: *write
-      data: "{{ dict(port, address=model + 35, value=[0]) }}"
-      when: "{{ reactive_sign and not want.on }}"
-  due: !include shared/due.yml
-
-conditions: "{{ due.run }}"
+  forced: >-
+    {{ has_value(inverter_sensor) and state.first }}
+conditions: !include shared/due.yml
 mode: queued
 actions:
-  # `parallel` lets the event loop turn first, so an inverter's entities are seen all updated.
-  - parallel: [{ variables: *decide }]
-  - !include shared/write.yml
+  - if: !include shared/abandoned.yml
+    then:
+      # WSetEna, and VarSetEna
+      - repeat:
+          for_each: "{{ [22, 35] if reactive_control | int else [22] }}"
+          sequence:
+            - action: modbus.write_register
+              data:
+                hub: !input hub
+                slave: !input device_address
+                address: "{{ model + repeat.item }}"
+                value: [0]
+              continue_on_error: true
+  - if: "{{ state.running }}"
+    then:
+      - action: varbitrage.drive
+        data:
+          automation: "{{ this.entity_id }}"
+          profile: sunspec_704
+          controls:
+            state: !input inverter_sensor
+          settings:
+            writes_per_day: !input write_budget
+            hub: !input hub
+            device_address: !input device_address
+            model_address: !input model_address
+            power_scale: !input power_scale
+            positive_charges: !input positive_charges
+            ac_side: !input ac_side
+            reactive_scale: !input reactive_scale
+            reactive_sign: !input reactive_control
+          sensors:
+            mode: !input mode_sensor
+            status: !input status_sensor
+            power: !input power_sensor
+            reactive: !input reactive_sensor

@@ -7,16 +7,15 @@ blueprint:
   input:
     setpoint_number:
       name: AC grid setpoint
-      description: The override (register 2716), not the stored ESS setting.
+      description: The override. "AC power setpoint" is the stored setting, and is refused.
       selector:
         entity:
           filter:
             - { integration: victron_gx, domain: number }
             - { integration: victron_mqtt, domain: number }
-            - { integration: victron, domain: number }
     grid_sensor:
       name: Varbitrage's grid setpoint
-      description: It is disabled by default. Enable it first.
+      description: Leave it as it is. It need not be enabled.
       default: sensor.varbitrage_grid_setpoint
       selector:
         entity:
@@ -33,35 +32,44 @@ blueprint:
       selector: !include shared/budget.yml
     controller: !include shared/controller.yml
 
-triggers:
-  - triggers: !include shared/triggers.yml
-  - { trigger: event, event_type: state_changed, event_data: { entity_id: !input grid_sensor } }
-  - { trigger: state, entity_id: !input setpoint_number, to: ~ }
-
-variables: &decide
-  given: !include shared/given.yml
-  keep_alive_s: 0
-  want: !include shared/want.yml
-  grid_sensor: !input grid_sensor
-  follows: [!input grid_sensor]
-  steps:
-    - entity: !input setpoint_number
-      sensor: !input grid_sensor
-      idle: !input resting_power
-      when: "{{ want.steering }}"
-    - { entity: !input setpoint_number, value: !input resting_power, when: "{{ not want.steering }}" }
-    - entity: !input setpoint_number
-      action: persistent_notification.create
-      data:
-        notification_id: varbitrage_grid_setpoint
-        title: Varbitrage cannot steer the Victron system
-        message: Enable {{ grid_sensor }}, on the Varbitrage device's page.
-      when: "{{ want.steering and states[grid_sensor] is none }}"
-  due: !include shared/due.yml
-
-conditions: "{{ due.run }}"
+triggers: !include shared/triggers.yml
+variables:
+  mode_sensor: !input mode_sensor
+  state: !include shared/state.yml
+  setpoint_number: !input setpoint_number
+  resting_power: !input resting_power
+  # The discharge override, where a hold left it at 1 W.
+  barred: >-
+    {{ device_entities(device_id(setpoint_number) or '') | select('is_state_attr', 'min', -1)
+       | select('is_state', ['1', '1.0']) | list }}
+  forced: >-
+    {{ states(setpoint_number) | float(resting_power) != resting_power or barred | count > 0 }}
+conditions: !include shared/due.yml
 mode: queued
 actions:
-  # `parallel` lets the event loop turn first, so an inverter's entities are seen all updated.
-  - parallel: [{ variables: *decide }]
-  - !include shared/write.yml
+  - if: !include shared/abandoned.yml
+    then:
+      - action: number.set_value
+        data: { entity_id: !input setpoint_number, value: !input resting_power }
+        continue_on_error: true
+      - if: "{{ barred | count > 0 }}"
+        then:
+          - action: number.set_value
+            data: { entity_id: "{{ barred[0] }}", value: -1 }
+            continue_on_error: true
+  - if: "{{ state.running }}"
+    then:
+      - action: varbitrage.drive
+        data:
+          automation: "{{ this.entity_id }}"
+          profile: victron
+          controls:
+            setpoint: !input setpoint_number
+          settings:
+            writes_per_day: !input write_budget
+            resting_w: !input resting_power
+          sensors:
+            mode: !input mode_sensor
+            status: !input status_sensor
+            power: !input power_sensor
+            grid: !input grid_sensor

@@ -1,5 +1,5 @@
 name: Varbitrage
-description: The defaults fit an entry named Varbitrage.
+description: With one Varbitrage entry, leave these as they are, whatever its name or area.
 input:
   mode_sensor:
     name: Mode

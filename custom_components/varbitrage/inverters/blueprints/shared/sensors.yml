@@ -1,4 +1,3 @@
 mode: !input mode_sensor
 status: !input status_sensor
 power: !input power_sensor
-budget: !input write_budget
