@@ -8,6 +8,7 @@ from unittest.mock import patch
 
 import amberelectric  # noqa: F401 - its models cannot be imported under a frozen clock
 from homeassistant.setup import async_setup_component
+from homeassistant.util import dt as dt_util
 import pytest
 
 from custom_components.varbitrage.sources.prices import PriceFeed
@@ -34,10 +35,14 @@ def zulu(moment):
     return f"{moment.astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}"
 
 
+@pytest.fixture(params=[TODAY, SPRING, AUTUMN], ids=["winter", "spring", "autumn"])
+def today(request, berlin, freezer):
+    freezer.move_to(at(request.param, 14, 7))
+    return request.param
+
+
 def assert_matches_sensor(hass, found, entity_id):
-    assert value_at(found, at(TODAY, 14, 7)) == pytest.approx(
-        float(hass.states.get(entity_id).state)
-    )
+    assert value_at(found, dt_util.now()) == pytest.approx(float(hass.states.get(entity_id).state))
 
 
 async def nord_pool(hass, aioclient_mock, last_day):
@@ -155,11 +160,11 @@ async def test_omie_prices_are_not_shifted_by_a_clock_change(
     ],
 )
 async def test_energyzero_gives_what_the_chosen_sensor_shows(
-    hass, aioclient_mock, key, interval, minutes, days, added
+    hass, aioclient_mock, today, key, interval, minutes, days, added
 ):
     def answer(url):
         day = date(*map(int, reversed(url.query["date"].split("-"))))
-        if (day - TODAY).days >= days or "GAS" in url.query["energyType"]:
+        if (day - today).days >= days or "GAS" in url.query["energyType"]:
             return 404
         rows = slots(day, 15 if "QUARTER" in url.query["interval"] else 60)
         streams = ("base", "base_with_vat", "all_in", "all_in_with_vat")
@@ -175,15 +180,17 @@ async def test_energyzero_gives_what_the_chosen_sensor_shows(
     await set_up(hass, "energyzero", options={"electricity_price_interval": interval})
     entity_id = entity_of(hass, "energyzero", f"today_energy_{key}")
     found = await buy_of(hass, entity_id)
-    assert_slots(found, slots(TODAY, minutes, days), added=added)
+    assert_slots(found, slots(today, minutes, days), added=added)
     assert_matches_sensor(hass, found, entity_id)
 
 
 @pytest.mark.parametrize(("direction", "days"), [("usage", 1), ("usage", 2), ("return", 2)])
-async def test_easyenergy_gives_what_the_chosen_sensor_shows(hass, aioclient_mock, direction, days):
+async def test_easyenergy_gives_what_the_chosen_sensor_shows(
+    hass, aioclient_mock, today, direction, days
+):
     def answer(url):
         day = date.fromisoformat(url.query["start"])
-        published = (day - TODAY).days < days and url.query["type"] != "gas"
+        published = (day - today).days < days and url.query["type"] != "gas"
         others = dict.fromkeys(
             ("energyTax", "purchasePrice", "invoicePrice", "average", "averageInc"), 9
         )
@@ -200,7 +207,7 @@ async def test_easyenergy_gives_what_the_chosen_sensor_shows(hass, aioclient_moc
     await set_up(hass, "easyenergy")
     entity_id = entity_of(hass, "easyenergy", f"{direction}_current_hour_price")
     found = await buy_of(hass, entity_id)
-    assert_slots(found, slots(TODAY, 60, days), added=0.1)
+    assert_slots(found, slots(today, 60, days), added=0.1)
     assert_matches_sensor(hass, found, entity_id)
 
 

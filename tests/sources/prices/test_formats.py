@@ -1,8 +1,9 @@
 """Every layout of attributes gives the same slots, on ordinary days and across clock changes."""
 
-from datetime import UTC, date, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
+from pyomie.util import localize_quarter_hourly_data
 import pytest
 
 from custom_components.varbitrage.core.series import quarter_edges
@@ -346,6 +347,26 @@ async def test_predictions_extend_published_prices_and_are_marked(hass, key):
 async def test_the_state_leads_up_to_a_list_that_starts_with_the_next_slot(hass):
     hass.states.async_set("sensor.price", "0.5", {**EUR, "prices": listed(slots(TODAY, 60)[15:])})
     assert_slots(await buy_of(hass), [(at(TODAY, 14), at(TODAY, 15), 0.5), *slots(TODAY, 60)[15:]])
+
+
+@pytest.mark.parametrize("zone", ["Europe/Madrid", "Europe/Lisbon"])
+@pytest.mark.parametrize(
+    ("day", "days", "lost"),
+    [(AUTUMN, 1, slice(0)), (AUTUMN, 2, slice(96, 100)), (SPRING, 2, slice(8, 12))],
+)
+async def test_omie_from_hacs_is_not_shifted_by_its_library(hass, freezer, zone, day, days, lost):
+    await hass.config.async_set_time_zone(zone)
+    freezer.move_to(at(day, 14, 7))
+    hours = {s.astimezone(UTC): None for s, _, _ in slots(day, days=2, zone="Europe/Madrid")}
+    for market_day in (day + timedelta(days=offset) for offset in range(days)):
+        values = [p * 1000 for _, _, p in slots(market_day, zone="Europe/Madrid")]
+        localized = localize_quarter_hourly_data(market_day, values)
+        hours |= {datetime.fromisoformat(text): value for text, value in localized.items()}
+    state = hours[at(day, 14).astimezone(UTC)]
+    hass.states.async_set("sensor.price", state, unit("€/MWh") | {"today_hours": hours})
+    expected = slots(day, days=days, zone="Europe/Madrid")
+    del expected[lost]  # The library overwrites this hour with the next.
+    assert_slots(await buy_of(hass), expected)
 
 
 async def test_pvpc_hours_belong_to_the_day_they_were_written_on(hass, freezer):

@@ -16,7 +16,9 @@ from custom_components.varbitrage.sources.errors import SourceError
 from custom_components.varbitrage.sources.prices import PriceFeed, async_preview
 
 from .market import (
+    AUTUMN,
     EUR,
+    SPRING,
     TODAY,
     TOMORROW,
     assert_slots,
@@ -25,6 +27,7 @@ from .market import (
     feed_of,
     listed,
     listing,
+    present,
     price,
     register,
     slots,
@@ -131,7 +134,7 @@ def supplier(hass, berlin):
         register(hass, "sensor", "zonneplan", f"uuid_{key}", PRICE_AT_TWO, EUR, config_entry=entry)
         for key in ("current_electricity_price", "current_quarter_hour_electricity_price")
     )
-    supplier = SimpleNamespace(hourly=hourly, quarterly=quarterly, entry=entry)
+    supplier = SimpleNamespace(hourly=hourly, quarterly=quarterly, entry=entry, first=TODAY)
     supplier.days, supplier.calls, supplier.hangs = 2, [], False
 
     async def answer(call):
@@ -140,7 +143,9 @@ def supplier(hass, berlin):
         await (asyncio.Event().wait() if supplier.hangs else asyncio.sleep(0))
         if not supplier.days:
             raise ServiceValidationError("No prices")
-        rows = slots(TODAY, {"hour": 60, "quarter": 15}[call.data["interval"]], supplier.days)
+        rows = slots(
+            supplier.first, {"hour": 60, "quarter": 15}[call.data["interval"]], supplier.days
+        )
         return {"prices": [{"start": str(s), "end": str(e), "price": p} for s, e, p in rows]}
 
     hass.services.async_register(
@@ -150,9 +155,13 @@ def supplier(hass, berlin):
     entry.mock_state(hass, ConfigEntryState.NOT_LOADED)
 
 
-async def test_zonneplan_is_asked_for_the_chosen_sensors_slot_length(hass, supplier):
-    assert_slots(await buy_of(hass, supplier.hourly), slots(TODAY, 60, days=2))
-    assert_slots(await buy_of(hass, supplier.quarterly), slots(TODAY, 15, days=2))
+@pytest.mark.parametrize("day", [TODAY, SPRING, AUTUMN])
+async def test_zonneplan_is_asked_for_the_chosen_sensors_slot_length(hass, supplier, freezer, day):
+    supplier.first = day
+    freezer.move_to(at(day, 14, 7))
+    for sensor, minutes in ((supplier.hourly, 60), (supplier.quarterly, 15)):
+        hass.states.async_set(sensor, present(), EUR)
+        assert_slots(await buy_of(hass, sensor), slots(day, minutes, days=2))
 
 
 async def test_without_its_action_an_integration_is_a_bare_sensor(hass, supplier):

@@ -60,6 +60,14 @@ async def test_octopus_gives_both_days_of_the_chosen_meter(hass, chosen):
     assert feed_of(hass, imports[chosen]).entity_ids == set(imports.values())
 
 
+@pytest.mark.parametrize("day", [SPRING, AUTUMN])
+async def test_octopus_is_whole_across_a_clock_change(hass, freezer, day):
+    await hass.config.async_set_time_zone("Europe/London")
+    freezer.move_to(at(day, 1, 40))
+    hass.states.async_set(f"event.{METER}_current_day_rates", FIRED, rates(day))
+    assert_slots(await buy_of(hass, f"event.{METER}_current_day_rates"), slots(day, 30))
+
+
 @pytest.mark.parametrize("attributes", [{}, {"rates": []}])
 async def test_octopus_works_before_the_next_day_event(hass, attributes):
     entities = octopus(hass)

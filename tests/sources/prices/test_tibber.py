@@ -1,4 +1,7 @@
-"""Home Assistant's Tibber integration and its library, with only the network mocked."""
+"""Home Assistant's Tibber integration and its library, with only the network mocked.
+
+Tibber Prices, from HACS, is a stand-in with its action's fields and answers.
+"""
 
 import re
 import time
@@ -7,13 +10,30 @@ from homeassistant.components.application_credentials import (
     ClientCredential,
     async_import_client_credential,
 )
+from homeassistant.config_entries import ConfigEntryState
+from homeassistant.core import SupportsResponse
+from homeassistant.helpers import config_validation as cv
 from homeassistant.helpers import device_registry as dr
 from homeassistant.helpers.aiohttp_client import async_get_clientsession
 from homeassistant.setup import async_setup_component
+from homeassistant.util import dt as dt_util
 import pytest
+from pytest_homeassistant_custom_component.common import MockConfigEntry
 from pytest_homeassistant_custom_component.test_util.aiohttp import AiohttpClientMockResponse
 
-from .market import TODAY, assert_slots, buy_of, entity_of, feed_of, slots
+from .market import (
+    AUTUMN,
+    SPRING,
+    TODAY,
+    assert_slots,
+    at,
+    buy_of,
+    entity_of,
+    feed_of,
+    present,
+    register,
+    slots,
+)
 from .network import JSON, serve, set_up
 
 HOMES = {"house": ("House", 1), "cabin": ("Cabin", 2), "flat": (None, 3)}
@@ -21,8 +41,10 @@ HOMES = {"house": ("House", 1), "cabin": ("Cabin", 2), "flat": (None, 3)}
 
 def home(home_id):
     nickname, factor = HOMES[home_id]
-    rows = [{"startsAt": s.isoformat(), "total": p * factor} for s, _, p in slots(TODAY, days=2)]
-    prices = {"current": {"currency": "NOK"}, "today": rows[:96], "tomorrow": rows[96:]}
+    day = dt_util.now().date()
+    rows = [{"startsAt": s.isoformat(), "total": p * factor} for s, _, p in slots(day, days=2)]
+    count = len(slots(day))
+    prices = {"current": {"currency": "NOK"}, "today": rows[:count], "tomorrow": rows[count:]}
     return {
         "appNickname": nickname,
         "address": {"address1": f"{home_id} street"},
@@ -34,7 +56,14 @@ def home(home_id):
 
 
 @pytest.fixture
-async def tibber(recorder_mock, hass, berlin, aioclient_mock, monkeypatch):
+def day():
+    return TODAY
+
+
+@pytest.fixture
+async def tibber(recorder_mock, hass, berlin, aioclient_mock, monkeypatch, freezer, day):
+    freezer.move_to(at(day, 14, 7))
+
     async def graphql(method, url, data):
         asked = next((key for key in HOMES if f'"{key}"' in data["query"]), None)
         homes = [{"id": key, "subscriptions": [{"status": "running"}]} for key in HOMES]
@@ -55,10 +84,11 @@ async def tibber(recorder_mock, hass, berlin, aioclient_mock, monkeypatch):
     await set_up(hass, "tibber", data={"auth_implementation": "tibber", "token": token})
 
 
-async def test_tibber_gives_both_days_of_the_chosen_home(tibber, hass):
+@pytest.mark.parametrize("day", [TODAY, SPRING, AUTUMN])
+async def test_tibber_gives_both_days_of_the_chosen_home(tibber, hass, day):
     for home_id, (_, factor) in HOMES.items():
         found = await buy_of(hass, entity_of(hass, "tibber", home_id))
-        assert_slots(found, slots(TODAY, days=2), factor)
+        assert_slots(found, slots(day, days=2), factor)
 
 
 async def test_a_home_that_the_answer_leaves_out_does_not_get_anothers_prices(tibber, hass):
@@ -70,3 +100,27 @@ async def test_a_home_that_the_answer_leaves_out_does_not_get_anothers_prices(ti
     feed = feed_of(hass, entity_id)
     assert (await feed.async_refresh()).buy.value.tolist() == [0.77]
     assert "Elsewhere" in feed.fault.found
+
+
+@pytest.mark.parametrize(("day", "up"), [(SPRING, True), (AUTUMN, True), (TODAY, False)])
+async def test_tibber_prices_is_asked_for_its_entry(hass, berlin, freezer, day, up):
+    async def answer(call):
+        assert call.data["entry_id"] == entry.entry_id
+        start, end = (cv.datetime(call.data[key]) for key in ("start_time", "end_time"))
+        rows = [{"startsAt": s, "total": p} for s, _, p in slots(day, days=2) if start <= s < end]
+        outage = {"success": False, "reason": "price_data_unavailable", "price_info": []}
+        return {"success": True, "price_info": rows} if up else outage
+
+    freezer.move_to(at(day, 14, 7))
+    entry = MockConfigEntry(domain="tibber_prices", state=ConfigEntryState.LOADED)
+    entry.add_to_hass(hass)
+    hass.services.async_register("tibber_prices", "get_price", answer, None, SupportsResponse.ONLY)
+    key, cents = f"{entry.entry_id}_current_interval_price", {"unit_of_measurement": "ct/kWh"}
+    sensor = register(
+        hass, "sensor", "tibber_prices", key, present() * 100, cents, config_entry=entry
+    )
+    feed = feed_of(hass, sensor)
+    found = (await feed.async_refresh()).buy
+    entry.mock_state(hass, ConfigEntryState.NOT_LOADED)
+    assert_slots(found, slots(day, days=2) if up else slots(day)[56:57])
+    assert (feed.fault and feed.fault.found) == (None if up else "price_data_unavailable")
