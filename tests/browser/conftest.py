@@ -11,6 +11,7 @@ import pytest
 from demo.check import complaints
 from tests.conftest import ROOT
 
+from .probe import Probe
 from .visitor import TIME_ZONE, Visitor
 
 TIMEOUT_MS = 60_000
@@ -46,6 +47,9 @@ def chromium():
 @pytest.fixture(scope="package")
 def demo_url(chromium, tmp_path_factory):
     """Run the demo. At the end it must stop cleanly, with no complaint in its log."""
+    if running := os.environ.get("VARBITRAGE_DEMO_URL"):
+        yield running
+        return
     folder = tmp_path_factory.mktemp("demo")
     command = [ROOT / "scripts/demo", "--port=0", f"--state={folder}"]
     command.append(f"--time-zone={TIME_ZONE}")
@@ -80,6 +84,7 @@ def logged_in(chromium, demo_url):
         expect.set_options(timeout=TIMEOUT_MS)
         visitor = Visitor(context.new_page())
         visitor.log_in()
+        visitor.see_the_battery_follow()
         yield visitor
         browser.close()
 
@@ -91,3 +96,9 @@ def visitor(logged_in):
     yield logged_in
     problems, logged_in.problems[:] = list(logged_in.problems), []
     assert problems == []
+
+
+@pytest.fixture
+def probe(visitor):
+    yield Probe(visitor.page)
+    visitor.page.evaluate("document.querySelector('#probe')?.remove()")

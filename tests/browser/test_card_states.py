@@ -1,6 +1,5 @@
 """The card in states that the demo seldom reaches. Each starts from a real message, altered."""
 
-from datetime import UTC, datetime
 import re
 
 from playwright.sync_api import Error, expect
@@ -9,59 +8,17 @@ import pytest
 from custom_components.varbitrage.core.setpoint import Reason
 from custom_components.varbitrage.loop.snapshot import Status
 
-from .visitor import HASS, box, drawn, panels
+from .probe import NOON
+from .visitor import box, drawn, panels
 
 pytestmark = pytest.mark.browser
 
 LANGUAGES = ("de", "es", "it", "pt")
-NOON = datetime(2026, 3, 2, 12, 0, tzinfo=UTC).timestamp()
-
-FIRST_MESSAGE = f"""() => new Promise(resolve => {{
-    const stop = {HASS}.connection.subscribeMessage(
-        message => stop.then(leave => leave()).then(() => resolve(message), () => {{}}),
-        {{type: "varbitrage/subscribe"}});
-}})"""
-SHOW = f"""([message, locale, config, options]) => {{
-    document.querySelector("#probe")?.remove();
-    const card = Object.assign(document.createElement("varbitrage-card"), {{id: "probe"}});
-    card.style = "position: fixed; top: 0; left: 0; width: 600px; z-index: 99";
-    const connection = Object.assign(new EventTarget(), {{
-        connected: true,
-        subscribeMessage: async receive => {{ receive(message); return async () => {{}}; }},
-    }});
-    const hass = {HASS};
-    card.setConfig(options);
-    card.hass = {{
-        connection, locale: {{...hass.locale, ...locale}}, config: {{...hass.config, ...config}},
-    }};
-    document.body.append(card);
-}}"""
 STRINGS = """async language => {
     const loaded = performance.getEntriesByType("resource").map(entry => entry.name);
     const english = loaded.find(url => url.includes("/varbitrage_card/") && url.endsWith("/en.js"));
     return (await import(new URL(`${language}.js`, english))).default;
 }"""
-
-
-class Probe:
-    def __init__(self, page):
-        self.page = page
-        self.card = page.locator("#probe")
-        self.message = page.evaluate(FIRST_MESSAGE)
-        self.now, self.series = self.message["now"], self.message["series"]
-        self.columns = self.series["columns"]
-        self.series["start_s"] = NOON - self.series["planned_from"] * self.series["step_s"]
-        self.now["time_s"] = NOON
-
-    def show(self, locale=None, config=None, options=None, **now):
-        message = {**self.message, "now": {**self.now, **now}}
-        self.page.evaluate(SHOW, [message, locale or {}, config or {}, options or {}])
-
-
-@pytest.fixture
-def probe(visitor):
-    yield Probe(visitor.page)
-    visitor.page.evaluate("document.querySelector('#probe')?.remove()")
 
 
 def test_every_reason_has_its_own_sentence(probe):

@@ -45,6 +45,15 @@ class Visitor:
         self.page.keyboard.press("Enter")
         expect(self.card).to_be_visible()
 
+    def see_the_battery_follow(self):
+        """At some hours the plan only covers the load, which shows nothing of who is in control."""
+        self.act("switch.turn_on", "switch.varbitrage_enabled")
+        self.wait_for_state("sensor.varbitrage_status", "ok")
+        mode = "charge" if float(self.state("sensor.battery_level")) < 50 else "discharge"
+        self.call("callService", "varbitrage", "force", {"mode": mode, "duration": "00:05"})
+        self.wait_for_state("sensor.varbitrage_battery_response", "following")
+        self.call("callService", "varbitrage", "clear_overrides")
+
     def go_home(self):
         """Undo whatever the last test left, even a failed one."""
         self.page.set_viewport_size(DESKTOP)
@@ -73,6 +82,9 @@ class Visitor:
 
     def act(self, action, entity_id):
         self.call("callService", *action.split("."), {"entity_id": entity_id})
+
+    def state(self, entity_id):
+        return self.page.evaluate(f"id => {HASS}.states[id].state", entity_id)
 
     def wait_for_state(self, entity_id, pattern):
         script = f"([id, pattern]) => RegExp(`^${{pattern}}$`).test({HASS}.states[id]?.state)"

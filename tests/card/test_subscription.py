@@ -189,3 +189,11 @@ async def test_the_card_registers_itself_under_its_version(house, hass_client):
     version = (await async_get_integration(house.hass, "varbitrage")).version
     assert f"/{version}-" in url
     assert "varbitrage-card" in await (await (await hass_client()).get(url)).text()
+
+
+async def test_a_fault_comes_with_its_sensor_s_name(house, subscribe):
+    await house.set_up()
+    house.hass.states.async_set("sensor.pv", "unavailable", {"friendly_name": "Roof"})
+    await house.wait(130)
+    faults = (await first_message(subscribe))["now"]["faults"]
+    assert [(x["entity_name"], x["has_repair"]) for x in faults] == [("Roof", False)]

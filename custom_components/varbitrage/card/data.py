@@ -13,11 +13,14 @@ from ..core.power_factor import METER_NOISE_KVA, power_factor
 from ..core.series import QUARTER_S, QUARTERS_PER_DAY, Floats, Slots, quarter_start
 
 if TYPE_CHECKING:
+    from homeassistant.core import HomeAssistant
+
     from ..coordinator import VarbitrageCoordinator
     from ..core.planner import Outcome
     from ..core.problem import Plan
     from ..core.setpoint import Live, Setpoint
     from ..core.site import Site
+    from ..loop.faults import Words
 
 PAST_QUARTERS = QUARTERS_PER_DAY
 
@@ -54,22 +57,25 @@ def describe_now(coordinator: VarbitrageCoordinator, now_s: float) -> dict[str, 
         "status": data.status,
         "enabled": coordinator.enabled,
         "following": data.following,
-        "faults": [
-            {
-                "kind": words.fault.kind,
-                "subject": words.fault.subject,
-                "title": words.title,
-                "text": words.text,
-                "has_repair": words.has_repair,
-            }
-            for words in coordinator.faults.in_words
-        ],
+        "faults": [_fault(coordinator.hass, words) for words in coordinator.faults.in_words],
         "reason": setpoint.reason,
         "has_battery": site.battery.capacity_kwh > 0,
         "has_pv": meters.has_pv,
         "has_reactive": meters.has_reactive,
         "has_solar_kvar": site.solar.inverter_kva is not None,
         "converter": _converter(site, at.now, setpoint) if at and _knows_q(live) else None,
+    }
+
+
+def _fault(hass: HomeAssistant, words: Words) -> dict[str, Any]:
+    state = hass.states.get(words.fault.subject)
+    return {
+        "kind": words.fault.kind,
+        "subject": words.fault.subject,
+        "entity_name": state.name if state else None,
+        "title": words.title,
+        "text": words.text,
+        "has_repair": words.has_repair,
     }
 
 

@@ -125,7 +125,7 @@ class _Feed:
         message = {
             "version": FORMAT_VERSION,
             "title": self._entry.title,
-            "now": describe_now(coordinator, now_s),
+            "now": describe_now(coordinator, now_s) | {"is_admin": self._user.is_admin},
         }
         outcome = None if controller.step_at(now_s) is None else coordinator.outcome
         if (sources := (outcome, controller.history, quarter_start(now_s))) != self._series_sources:

@@ -2,7 +2,7 @@
 
 import { configForm, readConfig } from "./config.js";
 import { converterPlane } from "./converter.js";
-import { html } from "./dom.js";
+import { html, show } from "./dom.js";
 import { follow } from "./feed.js";
 import { formatter, preferences } from "./format.js";
 import { STYLES } from "./styles.js";
@@ -102,7 +102,7 @@ export class VarbitrageCard extends HTMLElement {
     const [config, format, state, shown] = [this.#config, this.#format, this.#state, this.#shown];
     if (!config || !format || !state) return;
     const title = String(config.title || shown?.title || "Varbitrage");
-    this.#top.replaceChildren(header(title, state.now, format), ...summary(state, format));
+    show(this.#top, header(title, state.now, format), summary(state, format));
     this.#charts.hidden = !shown;
     if (!shown) return;
     this.#charts.classList.toggle("stale", shown !== state);

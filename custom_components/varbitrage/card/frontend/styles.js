@@ -12,6 +12,7 @@ export const STYLES = `
   --good: var(--success-color, #43a047);
   --bad: var(--error-color, #db4437);
   --reactive: #6d43c8;
+  --link: color-mix(in srgb, var(--primary-color) 70%, var(--ink));
   --wash: color-mix(in srgb, var(--ink) 5%, transparent);
 }
 :host([dark]) { --reactive: #b79cff; }
@@ -28,6 +29,14 @@ export const STYLES = `
 
 .content { container-type: inline-size; padding: 16px; color: var(--ink); }
 h2, h3, p, dl, dd { margin: 0; }
+ul, ol { margin: 0; padding: 0; list-style: none; }
+a, .link {
+  padding: 0; border: 0; background: none; font: inherit; color: var(--link); cursor: pointer;
+  text-align: start; text-decoration: underline;
+}
+:focus-visible { outline: 2px solid var(--primary-color); outline-offset: 2px; }
+.links { display: flex; flex-wrap: wrap; gap: 0 16px; }
+.links > * { padding: 6px 0; }
 header { display: flex; align-items: center; justify-content: space-between; gap: 12px; }
 h2 { min-width: 0; font-size: 20px; font-weight: 500; overflow-wrap: anywhere; }
 h3 { font-size: 13px; font-weight: 500; }
@@ -37,11 +46,17 @@ h3 { font-size: 13px; font-weight: 500; }
   background: color-mix(in srgb, var(--colour) 16%, transparent);
 }
 .chip::before { content: "●"; margin-inline-end: 6px; color: var(--colour); }
-.chip.ok { --colour: var(--good); }
-.chip.fault { --colour: var(--bad); }
-.chip.off, .chip.starting { --colour: var(--muted); }
+.chip.ok, .chip.running { --colour: var(--good); }
+.chip.fault, .chip.not_following { --colour: var(--bad); }
+.chip.off, .chip.starting, .chip.watching { --colour: var(--muted); }
 .why { margin-top: 10px; font-size: 16px; line-height: 1.4; }
 .note, .problem { margin-top: 8px; color: var(--muted); }
+.faults li {
+  margin-top: 10px; padding: 10px 12px 4px; border-radius: 10px; overflow-wrap: anywhere;
+  background: color-mix(in srgb, var(--warning-color, #ffa600) 14%, transparent);
+}
+.faults h3 { font-size: 15px; }
+.faults p { margin-top: 4px; }
 dl { display: flex; flex-wrap: wrap; gap: 8px; }
 dl > div {
   flex: 1 1 40%; padding: 8px 12px; border-radius: 10px; background: var(--wash);

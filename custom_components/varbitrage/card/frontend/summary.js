@@ -1,10 +1,11 @@
 // The top of the card: the status, why the battery is doing this now, and the main figures.
 
 import { html } from "./dom.js";
+import { faultList, settingsLink } from "./faults.js";
+import { direction, doesAsAsked, IDLE_KW, isFollowed, standing } from "./standing.js";
 
 /** @import { Data, Format, Now, Series, State } from "./types.js" */
 
-const IDLE_KW = 0.05;
 const STRAY_KVAR = 0.1;
 const LOOKAHEAD_STEPS = 96;
 
@@ -14,7 +15,8 @@ const LOOKAHEAD_STEPS = 96;
  * @param {Format} format
  */
 export function header(title, now, { text }) {
-  const chip = now && html("span", { class: `chip ${now.status}` }, text(`status_${now.status}`));
+  const name = now && standing(now);
+  const chip = name && html("span", { class: `chip ${name}` }, text(`status_${name}`));
   return html("header", {}, html("h2", {}, title), chip);
 }
 
@@ -44,8 +46,9 @@ function why({ now, series }, format) {
   const { text } = format;
   if (now.status === "fault" || now.status === "manual") return text(`why_${now.status}`);
   const later = dearestDischarge(series, now);
+  const isFact = isFollowed(now) && doesAsAsked(now);
   const figures = {
-    power: format.kw(Math.abs(now.battery_kw)),
+    power: format.kw(Math.abs((isFact ? now.measured_kw : null) ?? now.battery_kw)),
     reactive: format.kvar(Math.abs(now.solar_kvar)),
     buy: format.price(now.buy),
     sell: format.price(now.sell),
@@ -54,8 +57,20 @@ function why({ now, series }, format) {
   };
   const key = `why_${now.reason === "no_battery" && !now.solar_kvar ? "no_need" : now.reason}`;
   const sentence = (later && text(`${key}_later`, figures)) || text(key, figures);
-  if (now.enabled || now.reason === "no_plan") return sentence;
-  return text("would", { sentence: sentence[0].toLowerCase() + sentence.slice(1) });
+  if (isFact || now.reason === "no_plan" || (now.enabled && !now.has_battery)) return sentence;
+  const clause = sentence.charAt(0).toLowerCase() + sentence.slice(1);
+  const wording = now.enabled ? (now.following === "watching" ? "if_followed" : "asked") : "would";
+  return [measured(now, format), text(wording, { sentence: clause })].join(" ").trim();
+}
+
+/**
+ * Returns the sentence on what the battery is measured to do, if that is known.
+ * @param {Now} now
+ * @param {Format} format
+ */
+function measured({ has_battery, measured_kw }, { text, kw }) {
+  if (!has_battery || measured_kw == null) return "";
+  return text(`measured_${direction(measured_kw)}`, { power: kw(Math.abs(measured_kw)) });
 }
 
 /**
@@ -87,19 +102,24 @@ export function figures(now, format) {
     figure(text("price"), format.price(now.buy)),
     now.has_battery && figure(text("battery"), format.percent(now.soc)),
     now.has_reactive && figure(text("power_factor"), format.factor(now.corrected_pf), low),
-    now.has_battery && figure(text("saved"), format.money(now.saving)),
+    isFollowed(now) && figure(text("saved"), format.money(now.saving)),
   ].filter((each) => !!each);
 }
 
 /**
- * Returns the sentence on why and a note on the status, or else what keeps the data away.
+ * Returns the sentence on why, a note on the status and the faults, or else what keeps the data away.
  * @param {State} state
  * @param {Format} format
  */
 export function summary(state, format) {
   const { now, problem } = state;
   if (problem != null) return [html("p", { class: "problem" }, format.text(`problem_${problem}`))];
-  const note = format.text(`note_${now.status}`);
-  const sentence = html("p", { class: "why" }, why(state, format));
-  return note ? [sentence, html("p", { class: "note" }, note)] : [sentence];
+  const name = standing(now);
+  const note = now.has_battery || name === now.status ? format.text(`note_${name}`) : "";
+  const link = name !== now.status && !now.faults.length && settingsLink(now, format, "note");
+  return [
+    html("p", { class: "why" }, why(state, format)),
+    note && html("p", { class: "note" }, note, " ", link),
+    faultList(now, format),
+  ];
 }

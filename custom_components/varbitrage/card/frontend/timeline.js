@@ -192,6 +192,7 @@ export class Timeline {
     for (const { column, unit, kind, label, value } of this.#readouts) {
       let figure = step == null ? now[column] : series.columns[column][step];
       if (kind === "bars") {
+        if (step == null) figure = now.measured_kw;
         label.textContent = format.text(!figure ? "power" : figure > 0 ? "charge" : "discharge");
         figure &&= Math.abs(figure);
       }

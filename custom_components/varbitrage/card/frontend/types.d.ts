@@ -22,17 +22,31 @@ interface Measures {
 
 export interface Now extends Measures {
   time_s: number;
+  measured_kw: Figure;
   grid_kvar: Figure;
   pf_limit: number;
   saving: Figure;
   status: string;
   enabled: boolean;
+  following: "watching" | "following" | "not_following";
+  faults: Fault[];
+  is_admin: boolean;
   reason: string;
   has_battery: boolean;
   has_pv: boolean;
   has_reactive: boolean;
   has_solar_kvar: boolean;
   converter: Converter | null;
+}
+
+/** `entity_name` is there if the subject is an entity. */
+export interface Fault {
+  kind: string;
+  subject: string;
+  entity_name: string | null;
+  title: string;
+  text: string;
+  has_repair: boolean;
 }
 
 export interface Converter {
