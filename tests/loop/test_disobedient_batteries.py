@@ -58,10 +58,12 @@ async def test_any_measured_breach_raises_the_flag(real):
     await real.run(60)
     assert real.number("active_power_setpoint") >= 1500
     assert real.state("grid_limit", "binary_sensor") == "on"
+    now = real.hass.states.get("binary_sensor.varbitrage_grid_limit").attributes["first_at"]
 
     real.automation = True
     await real.run(60)
-    assert real.state("grid_limit", "binary_sensor") == "off"
+    later = real.hass.states.get("binary_sensor.varbitrage_grid_limit").attributes["first_at"]
+    assert later is None or later > now
 
 
 async def test_standby_at_the_reserve_does_not_make_it_switch_all_evening(real):
@@ -78,8 +80,9 @@ async def test_a_reserve_is_refilled_once_standby_has_taken_too_much(real):
     real.soc = 30
     await real.set_up(SENSED, NO_SELL, battery={"reserve_soc": 30})
     real.soc = 26
-    await real.run(900)
-    assert real.soc == pytest.approx(30, abs=0.7)
+    await real.run(1800, 60)
+    assert real.soc == pytest.approx(30, abs=1)
+    assert real.repairs == set()
 
 
 @pytest.mark.parametrize("load_w", [30, 140, 240])

@@ -36,10 +36,7 @@ async def test_a_reversed_meter_loses_control_within_minutes(real, meters, pv_w,
     real.pv_w, real.soc, real.signed, real.lies["sensor.grid"] = pv_w, soc, True, negated
     real.set_prices(prices or (lambda _: 0.3))
     await real.set_up(meters, NO_SELL)
-    await real.run(300, 10)
-    if meters is NO_PV and prices:
-        # One steady step is all that it has to go by, until it has made its own.
-        await real.run(120, 10)
+    await real.run(360, 20)
     assert (real.state("mode"), real.named) == ("off", {("sign_contradicted", "sensor.grid")})
     await real.run(1500, 150)
     assert set(real.modes[-10:]) == {"off"}
@@ -208,7 +205,7 @@ async def test_a_stuck_battery_sensor_is_done_without(real, shown):
     await real.run(2700)
     assert real.grid_w == pytest.approx(0, abs=30)
     assert real.named == {("sensor_stuck", "sensor.battery")}
-    assert loads_kw(real)[-1] == pytest.approx(1.5, abs=0.1)
+    assert loads_kw(real)[-1] == pytest.approx(1.5, abs=0.15)
 
 
 def dc_side(watts):

@@ -6,11 +6,11 @@ from dataclasses import replace
 import math
 
 from ..readings import Reading
-from ..setpoint import SAFE, Setpoint
+from ..setpoint import FORCING, SAFE, Setpoint
 from ..site import Site
 from .balance import Balance
 from .reactive_signs import ReactiveSigns
-from .steps import Echo, Steps
+from .steps import VISIBLE_KW, Echo, Steps
 from .suspects import Doubt, Flows, Sensor, Way, mended
 
 # How long a sensor may lag the others before it counts as stuck. Without the power meter control
@@ -32,6 +32,7 @@ class Audit:
         self.flows: Flows | None = None
         self._setpoint = SAFE
         self._absurd_s = math.inf
+        self._missed_s = -math.inf
         self._retracted: set[Doubt] = set()
         self._retractions: list[tuple[Doubt, float]] = []
 
@@ -77,6 +78,11 @@ class Audit:
         elif frozen and balance.evidence.proven and breach_of(site, reading) < 0:
             # A limit that is worked out from a stuck sensor may cut nothing. A sound one will move.
             balance.still.doubt(Sensor.PV, now_s)
+        # A load can fake the step that a sensor seemed to miss. It is right again if it agrees.
+        agrees = abs((reading.battery_kw or 0) - self._setpoint.battery_kw) < VISIBLE_KW
+        missed = late.get(Sensor.BATTERY) == self._missed_s > now_s - _STUCK_S[Sensor.BATTERY]
+        if missed and agrees and self._setpoint.mode in FORCING:
+            del late[Sensor.BATTERY]
         # Settings may be far below what the hardware does by itself, but not for one reading only.
         absurd = abs(reading.battery_kw or 0) > 1.5 * battery.rating_kva + 1
         self._absurd_s = min(self._absurd_s, now_s) if absurd else math.inf
@@ -133,6 +139,7 @@ class Audit:
             reaching[evidence.verdict] = evidence.since_s
         if self.echo and self.echo.late is Sensor.BATTERY:
             self._retracted.add(Doubt(Sensor.BATTERY, Way.STUCK))
+            self._missed_s = self.echo.start_s
         self._retractions += [item for item in reaching.items() if item[0] not in self._retracted]
         self._retracted = set(reaching) | {
             doubt for doubt in self._retracted if doubt.sensor in self.balance.still.late

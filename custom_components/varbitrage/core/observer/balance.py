@@ -19,6 +19,7 @@ from .steps import VISIBLE_KW, Echo
 from .stillness import Stillness
 from .suspects import (
     BATTERY_REVERSED,
+    INVERTER_REVERSED,
     METER_REVERSED,
     PV_NET_OF_BATTERY,
     Doubt,
@@ -82,7 +83,7 @@ class Balance:
             weight = 1.0 if echo.sensed else _UNCONFIRMED
             evidence.failed(echo.start_s, now_s, echo.suspects, weight, also)
         elif echo and echo.prompt and echo.late is not Sensor.POWER:
-            evidence.balanced(2.0)
+            evidence.balanced(2.0, but=INVERTER_REVERSED if echo.rest else None)
         if echo and echo.late:
             self.still.doubt(echo.late, echo.start_s)
 
@@ -113,10 +114,9 @@ class Balance:
         """Judge what no step is needed for."""
         evidence, still = self.evidence, self.still
         if verdict := evidence.verdict:
-            better = flows.possible and not mended(verdict, flows).possible
-            if self._acquitting.lasted_s(now_s, better) >= _LASTING_S:
-                evidence.convict(None, math.inf)
+            self._review(now_s, verdict, flows, night)
             return
+        self._acquitting = _Spell()
         resting = abs(flows.battery_kw) < _AWAKE_KW
         if not flows.at_grid and negative_s >= _LASTING_S:
             evidence.convict(METER_REVERSED, now_s - negative_s)
@@ -135,6 +135,25 @@ class Balance:
         )
         if outshone or (shining and not fed and pv_still_s >= HOUR_S):
             still.doubt(Sensor.PV, now_s - pv_still_s)
+
+    def _review(self, now_s: float, verdict: Doubt, flows: Flows, night: bool) -> None:
+        """Drop a verdict that no longer fits."""
+        evidence = self.evidence
+        # By day, a load that mending makes negative may be panels that have no sensor.
+        known = flows.pv_sensed and evidence.since_s > 0 and not self.generates
+        better = flows.possible and not mended(verdict, flows).possible
+        better &= night or known or not flows.at_grid
+        if self._acquitting.lasted_s(now_s, better) >= _LASTING_S:
+            evidence.convict(None, math.inf)
+        # A sensor that jumped the wrong way and has not moved since is stuck, and not reversed.
+        frozen_s = self.still.for_s(Sensor.BATTERY, now_s) * (abs(flows.battery_kw) > _AWAKE_KW)
+        if (
+            verdict == BATTERY_REVERSED
+            and frozen_s >= _WINDOW_S
+            and abs(flows.meter_kw) > _AWAKE_KW
+        ):
+            evidence.convict(None, math.inf)
+            self.still.doubt(Sensor.BATTERY, now_s - frozen_s)
 
     def _judge_windows(self, now_s: float, flows: Flows) -> None:
         """Use the steps that clouds and the inverter make, while we can make none that tell."""
@@ -158,7 +177,7 @@ class Balance:
         suspects = set(explanations(before, after, step_kw, pv_steady=False))
         if balances(before, after, step_kw):
             if (evidence.verdict or METER_REVERSED) not in suspects:
-                evidence.balanced(2 * step_kw)
+                evidence.balanced(2 * step_kw, but=INVERTER_REVERSED)
         # An inverter at its limit answers a load with part of it, which looks like a wrong sign.
         elif evidence.verdict or abs(battery_kw) < VISIBLE_KW:
             blamed = suspects & {evidence.verdict or METER_REVERSED}
@@ -195,8 +214,8 @@ class Balance:
             if frozen:
                 still.doubt(Sensor.BATTERY, start_s)
         elif abs(moved) >= 3:
-            # Standby alone does not drain a battery this fast.
-            if frozen and abs(moved) * HOUR_S >= 2 * (now_s - start_s):
+            # Standby alone does not drain a battery this fast, and a recalibration is one jump.
+            if frozen and abs(ticked) < 2 and abs(moved) * HOUR_S >= 2 * (now_s - start_s):
                 still.doubt(Sensor.BATTERY, start_s)
         elif abs(counted) >= most and still.for_s(Sensor.SOC, now_s) >= _CLOUD_S:
             stopped = soc >= 99 and counted > 0

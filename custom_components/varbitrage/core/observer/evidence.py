@@ -29,8 +29,10 @@ class Evidence:
         """Return whether something speaks against the readings, but not yet enough."""
         return bool(self._against) and now_s - self._latest_s < _FORGOTTEN_S
 
-    def balanced(self, weight: float, only: Doubt | None = None) -> None:
-        """Count a test that the readings passed; with `only`, it says nothing of the others."""
+    def balanced(self, weight: float, only: Doubt | None = None, but: Doubt | None = None) -> None:
+        """Count a test that the readings passed, which may speak of `only` one, or all `but` one."""
+        if but and self.verdict == but:
+            return
         if only:
             self._against.pop(only, None)
         if self.verdict and only in (None, self.verdict):
@@ -38,7 +40,7 @@ class Evidence:
             if self._for >= _NEEDED:
                 self.verdict, self._for = None, 0.0
         elif not only:
-            self._against.clear()
+            self._against = {x: total for x, total in self._against.items() if x == but}
             self.proven = True
 
     def failed(

@@ -57,12 +57,13 @@ class Following:
 
     `followed` is set once it has done what it would not have done by itself. With no battery
     sensor, `answers` says that setpoints can be taken for its power, and `confirmed` that the grid
-    meter has seen the latest. `stalled` is set while it comes no nearer to its setpoint.
+    meter has seen the latest. `by_power` says that it takes them even to follow the load.
+    `stalled` is set while it comes no nearer to its setpoint.
     """
 
     def __init__(self, followed: bool = False) -> None:
         self.followed = self.answers = followed
-        self.confirmed = self.stalled = False
+        self.confirmed = self.by_power = self.stalled = False
         self.astray = Astray(tolerance=0.2)
         self._loose_echoes = 0
         self._nearest_kw, self._stalled_s = math.nan, 0.0
@@ -93,7 +94,12 @@ class Following:
 
     def unanswered(self) -> None:
         """Note that a step has not shown in time, or that the meter has taken it back."""
-        self.confirmed, self._loose_echoes = False, 0
+        self.confirmed = self.by_power = False
+        self._loose_echoes = 0
+
+    def refute(self) -> None:
+        """Note that the battery cannot be where it was asked to be."""
+        self.answers, self._start_soc = False, None
 
     def add(
         self,
@@ -119,7 +125,12 @@ class Following:
         # A hold that is kept shows nothing by itself, but ends a spell of not being followed.
         if setpoint.mode is Mode.HOLD and gap_kw < _NEAR_KW and abs(grid_kw) > VISIBLE_KW:
             self.astray.spell_s = 0.0
-        if forcing and not own_way and abs(asked_kw) > VISIBLE_KW and gap_kw < 0.3 * abs(asked_kw):
+
+    def sense(self, setpoint: Setpoint, battery_kw: float, grid_kw: float) -> None:
+        """Take the battery's own sensor."""
+        asked_kw = setpoint.battery_kw
+        forced = setpoint.mode in FORCING and abs(grid_kw) >= BALANCED_KW
+        if forced and abs(asked_kw) > VISIBLE_KW and abs(1 - battery_kw / asked_kw) < 0.3:
             self.followed = self.answers = True
 
     def count(self, duration_s: float, mode: Mode, asked_soc: float, soc: float | None) -> None:

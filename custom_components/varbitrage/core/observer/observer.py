@@ -136,11 +136,18 @@ class Observer:
     def _follow(self, site: Site, now_s: float, reading: Reading) -> None:
         """Take what the reading says of the battery's obedience, and of the grid being there."""
         following, last, output_kw = self.following, self._last, self.active.output
+        last_kw = last.power_kw if last else math.nan
         if echo := self.audit.echo:
             following.echo(echo)
-        elif now_s - self.audit.steps.waiting_since_s > site.dispatch.response_s or (
-            last and abs(reading.power_kw - last.power_kw + output_kw) < 0.2 * abs(output_kw)
-        ):
+            # An inverter's own loop would never take the meter away from zero.
+            left = abs(last_kw) < BALANCED_KW < abs(reading.power_kw) / 2
+            following.by_power |= left and echo.obeyed and self._setpoint.mode is Mode.FOLLOW_LOAD
+        elif abs(reading.power_kw - last_kw + output_kw) < 0.2 * abs(output_kw):
+            following.unanswered()
+            accounted = reading.pv_kw is not None or reading.night or breach_of(site, reading)
+            if accounted and output_kw > 0 and self.audit.flows and not self.audit.flows.possible:
+                following.refute()
+        elif now_s - self.audit.steps.waiting_since_s > site.dispatch.response_s:
             following.unanswered()
         if reading.at_grid:
             asked_kw, sensed_kw = self._setpoint.battery_kw, reading.battery_kw
@@ -318,7 +325,7 @@ class Observer:
         rates_kw = stored_rate_kw(battery, np.array([axis.output, raw_kw, asked_kw]))
         gained_kwh, raw_kwh, asked_kwh = (rates_kw * (duration_s / HOUR_S)).tolist()
         measured = sensed or (self.reading is not None and self.following.confirmed)
-        measured &= abs(axis.output) > _WORKING_KW and not self._unseen
+        measured &= abs(axis.output) > _WORKING_KW and (self.following.by_power or not self._unseen)
         if Sensor.BATTERY in balance.still.late and not self.following.confirmed:
             charge.forget_measured()
         charge.count(gained_kwh, measured)
@@ -347,5 +354,7 @@ class Observer:
             return
         excused = self._excused(site)
         self.following.add(duration_s, setpoint, self.active.output, grid_kw, excused, response_s)
+        if self.active.sensed is not None:
+            self.following.sense(setpoint, self.active.sensed, grid_kw)
         if self.reactive.setpoint:
             self._reactive_astray.add(duration_s, self.reactive.setpoint, self.reactive.output)

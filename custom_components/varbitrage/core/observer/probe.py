@@ -52,7 +52,8 @@ class Probe:
         self._retests *= retest
         due = self._retest_due(site, now_s, audit, live) if retest else self._tries < _TRIES
         if wanted and due and self._kw is None:
-            self._kw, self._echoes = _step_kw(site, live), audit.steps.echoes
+            self._kw = _step_kw(site, live, audit.steps.battery_kw)
+            self._echoes = audit.steps.echoes
             self._started_s, self._tries = now_s, self._tries + 1
             self._retests += retest
         return self._kw
@@ -66,9 +67,9 @@ class Probe:
         return waited_s >= (_RETEST_S / 10 if new else _RETEST_S * 1.5**self._retests)
 
 
-def _step_kw(site: Site, live: Live) -> float | None:
+def _step_kw(site: Site, live: Live, present_kw: float) -> float | None:
     now, stored_kwh = live.conditions(0.0, 0.0), site.battery.stored_kwh(live.soc)
-    size_kw, present_kw = max(_STEP_KW, site.battery.min_power_kw), live.battery_kw
+    size_kw = max(_STEP_KW, site.battery.min_power_kw)
 
     def breach_kw(battery_kw: float) -> float:
         return beyond_limits_kw(

@@ -30,13 +30,15 @@ class Echo:
     """What came of a step: it balanced, `suspects` would explain it, or a sensor was `late`.
 
     `error` is the share of the step that was left over. A `telling` step is one that an inverter
-    would not have made by itself. A `prompt` echo came within the response time.
+    would not have made by itself. A `prompt` echo came within the response time. A step to
+    `rest` says nothing of the inverter's sign.
     """
 
     start_s: float
     sensed: bool
     prompt: bool
     telling: bool
+    rest: bool
     obeyed: bool = False
     error: float = 0.0
     suspects: frozenset[Doubt] = frozenset()
@@ -59,6 +61,15 @@ class Steps:
         self._setpoint = SAFE
         self._step: _Step | None = None
         self._last: Flows | None = None
+        self._misread = False
+
+    @property
+    def battery_kw(self) -> float:
+        """Where the next step starts. A meter that misread the last one still saw it happen."""
+        last = self._last
+        if self._misread and not (last and last.battery_sensed):
+            return self._setpoint.battery_kw
+        return last.battery_kw if last else 0.0
 
     @property
     def waiting_since_s(self) -> float:
@@ -67,17 +78,18 @@ class Steps:
 
     def command(self, now_s: float, setpoint: Setpoint, response_s: float) -> None:
         """Note the setpoint in force."""
-        old, self._setpoint, last = self._setpoint, setpoint, self._last
-        first = old.mode is Mode.OFF
+        old, last, from_kw = self._setpoint, self._last, self.battery_kw
+        self._setpoint, first = setpoint, old.mode is Mode.OFF
         if setpoint.mode is Mode.OFF or last is None:
-            self._step = None
+            self._step, self._misread = None, False
         elif first or abs(setpoint.battery_kw - old.battery_kw) >= VISIBLE_KW:
             # The last step may still be on its way, and would be taken for part of this one.
             if self._step and now_s - self._step.start_s <= response_s:
                 return
-            visible = abs(setpoint.battery_kw - last.battery_kw) >= VISIBLE_KW
+            visible = abs(setpoint.battery_kw - from_kw) >= VISIBLE_KW
             telling = first or setpoint.mode in FORCING
-            self._step = _Step(now_s, now_s, last, telling) if visible else None
+            before, self._misread = replace(last, battery_kw=from_kw), False
+            self._step = _Step(now_s, now_s, before, telling) if visible else None
 
     def read(self, now_s: float, flows: Flows | None, response_s: float) -> Echo | None:
         """Take a reading, and return the step's echo if this is it."""
@@ -89,14 +101,15 @@ class Steps:
             self._step = None
             return None
         moved = flows.battery_sensed and abs(flows.battery_kw - before.battery_kw) >= VISIBLE_KW
-        echo = Echo(step.start_s, moved, now_s - step.start_s <= 2 * response_s, step.telling)
+        prompt, rest = now_s - step.start_s <= 2 * response_s, not self._setpoint.battery_kw
+        echo = Echo(step.start_s, moved, prompt, step.telling, rest)
         overdue = now_s - step.start_s >= response_s
         found = self._sensed(step, flows, echo) if moved else self._unsensed(step, flows, echo)
         if found and found.suspects and flows.battery_sensed and not (moved or overdue):
             # The battery's own sensor will tell a reversed meter from a reversed inverter.
             return None
         if found:
-            self._step = None
+            self._step, self._misread = None, bool(found.suspects)
             self.echoes += 1
         elif overdue and flows.battery_sensed and not moved:
             # A write budget is holding it back: when it comes, compare with the moment before.
