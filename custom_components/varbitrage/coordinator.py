@@ -31,7 +31,7 @@ from .core.setpoint import Live
 from .core.settings import read_site
 from .core.site import Site
 from .flow.extra_packages import async_ensure_extras
-from .loop.backfill import async_fill_history, raise_peak
+from .loop.backfill import async_fill_history, seed_peak
 from .loop.driving import Driving
 from .loop.faults import Fault, Faults, Kind
 from .loop.notices import Notices
@@ -73,9 +73,7 @@ class VarbitrageCoordinator(DataUpdateCoordinator[Snapshot]):
         self.controller = Controller(
             site, _local_clock(), history, saved.totals, saved.ledger, saved.quarter
         )
-        if site.grid.peak_kw != saved.peak_setting_kw:
-            self.controller.totals = replace(saved.totals, peak_kw=0.0)
-            raise_peak(self.controller, site.grid.peak_kw)
+        seed_peak(self.controller, saved.peak_setting_kw)
         meters = self.meters
         self.control = Loop(
             self.controller, meters.has_pv, meters.wiring.reactive_signed, saved.learnt

@@ -7,12 +7,14 @@ from custom_components.varbitrage.core.settings import SettingError, read_site, 
 from .control import BATTERY, make_site
 
 TIER = {"ratio": 0.33, "price": 0.02}
+STEP = {"up_to_kw": 2, "charge": 83}
 NOON = "2026-03-02T12:00:00+01:00"
 
 
 def test_a_site_survives_being_written_and_read():
     site = make_site(
         reactive_billing={"method": "Month", "inductive_tiers": [TIER], "inductive_hours": [8, 9]},
+        grid={"peak_minutes": 60, "peak_days": 3, "peak_hours": [7], "peak_steps": [STEP]},
         planner={"end_value": "auto"},
         goal=[{"time": NOON, "soc": 80}],
     )
@@ -49,6 +51,13 @@ def test_a_site_survives_being_written_and_read():
         ({"reactive_billing": {"inductive_tiers": [{"ratio": 1}]}}, "price: is missing"),
         ({"reactive_billing": {"inductive_hours": "8-20"}}, "expected a list"),
         ({"reactive_billing": {"inductive_hours": [24]}}, "expected hours 0 to 23"),
+        ({"grid": {"peak_minutes": 45}}, "peak_minutes: must be 15, 30 or 60"),
+        ({"grid": {"peak_days": 0}}, "peak_days: must be from 1 to 28"),
+        ({"grid": {"peak_days": 1.5}}, "peak_days: expected a whole number"),
+        ({"grid": {"peak_hours": []}}, "peak_hours: needs at least one hour"),
+        ({"grid": {"peak_steps": [{"up_to_kw": 2}]}}, "peak_steps.charge: is missing"),
+        ({"grid": {"peak_steps": [STEP, STEP]}}, "needs a higher up_to_kw"),
+        ({"grid": {"peak_steps": [STEP], "peak_charge": 4}}, "set only one"),
         ({"goal": [{"time": "2026-03-02 12:00", "soc": 80}]}, "expected a time with an offset"),
         ({"goal": [{"time": "noon", "soc": 80}]}, "found noon"),
         ({"force": [{"mode": "hold", "start": NOON, "end": NOON}]}, "must be after start"),

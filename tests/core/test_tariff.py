@@ -1,6 +1,7 @@
 """The bill, against sums worked by hand."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
+import json
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -66,3 +67,57 @@ def test_the_peak_counts_from_what_is_paid_and_starts_again_with_the_local_month
     grid = {"peak_charge": 10, "peak_kw": 5}
     result = bill("2026-03-31 23:30", [6, 4, 2, 1], hours=0.25, grid=grid)
     assert (result.peak_charge, result.totals.peak_kw) == (10 * (1 + 2), 2)
+
+
+STEPS = [{"up_to_kw": kw, "charge": nok} for kw, nok in ((2, 83), (5, 147), (10, 252))]
+NORWAY = {"peak_minutes": 60, "peak_days": 3, "peak_steps": STEPS}
+
+
+@pytest.mark.parametrize(
+    ("grid", "charge"),
+    [
+        ({}, 8),
+        ({"peak_floor_kw": 9}, 9),
+        ({"peak_minutes": 30}, 5),
+        # Export in one quarter hour does not offset import in another.
+        ({"peak_minutes": 60}, 3),
+        ({"peak_hours": [11]}, 4),
+        ({"peak_hours": [3], "peak_floor_kw": 2.5}, 2.5),
+    ],
+)
+def test_the_peak_is_the_mean_import_of_an_interval_that_counts(grid, charge):
+    grid_kw = [8, 2, -6, 2, 4, 0, 0, 0]
+    result = bill("2026-03-02 10:00", grid_kw, hours=0.25, grid={"peak_charge": 1} | grid)
+    assert result.peak_charge == pytest.approx(charge)
+
+
+@pytest.mark.parametrize(
+    ("peaks_kw", "charge"),
+    [((6, 1, 5, 4), 147), ((6, 1, 5, 4.1), 252), ((2, 2, 2, 0), 83), ((30, 30, 30, 30), 252)],
+)
+def test_the_mean_of_the_highest_days_picks_a_step(peaks_kw, charge):
+    # Each day's peak lasts two hours, and counts once.
+    grid_kw = np.outer(peaks_kw, np.isin(np.arange(24), (7, 18))).ravel()
+    assert bill("2026-03-02 00:00", grid_kw, grid=NORWAY).peak_charge == charge
+
+
+def test_quarter_hours_that_are_stored_in_between_add_up_to_the_whole_peak_bill():
+    grid_kw = np.random.default_rng(0).gamma(2, 2, 4 * 96)
+    grid = {"peak_minutes": 60, "peak_days": 2, "peak_charge": 3, "peak_floor_kw": 1}
+    first = datetime.fromisoformat("2026-02-26 12:00")
+    totals, charge = Totals(), 0.0
+    for number, kw in enumerate(grid_kw):
+        start = (first + timedelta(minutes=15 * number)).isoformat()
+        part = bill(start, [kw], totals=totals, hours=0.25, grid=grid)
+        totals = Totals.from_dict(json.loads(json.dumps(part.totals.as_dict())))
+        charge += part.peak_charge
+    hours_kw = grid_kw.reshape(-1, 4).mean(axis=1)
+    days_kw = [part.max() for part in np.split(hours_kw, [12, 36, 60, 84])]
+    by_hand = 3 * (np.mean(sorted(days_kw[:3])[1:]) + np.mean(days_kw[3:]))
+    assert charge == pytest.approx(by_hand)
+    assert bill(first.isoformat(), grid_kw, hours=0.25, grid=grid).totals == totals
+
+
+def test_the_repeated_hour_in_autumn_is_two_peak_intervals():
+    grid = {"peak_charge": 1, "peak_minutes": 60}
+    assert bill("2026-10-25 01:00", [0, 3, 4, 0], grid=grid).peak_charge == pytest.approx(4)

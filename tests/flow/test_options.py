@@ -60,7 +60,8 @@ async def test_every_setting_of_a_live_site_has_a_field(hass):
     offered = {key for step in STEPS for _, key in field_paths(await edit(hass, entry, step))}
     tables = [table for table in vars(Site()).values() if not isinstance(table, tuple)]
     settings = {spec.name for table in tables for spec in fields(table)}
-    assert settings - offered == {"initial_soc", "prices_known"}
+    learnt = {"charge_curve", "discharge_curve", "running_loss_kw", "standby_kw", "charge_early"}
+    assert settings - offered - learnt == {"initial_soc", "prices_known", "modes"}
 
 
 async def test_every_field_has_a_label_and_a_description(hass):
@@ -108,6 +109,34 @@ async def test_tiers_and_hours_are_entered_in_the_form(hass):
     billing = read_site(entry.options).reactive_billing
     assert billing.inductive_tiers == (Tier(0.33, 0.01), Tier(0.75, 0.02))
     assert (billing.inductive_hours, len(billing.capacitive_hours)) == ((8, 10), 24)
+
+
+async def test_a_peak_in_steps_is_entered_in_the_form_and_kept(hass, setup_entry):
+    entry = add_entry(hass)
+    steps = [{"up_to_kw": 2, "charge": 83}, {"up_to_kw": 5, "charge": 147}]
+    peak = {"peak_minutes": "60", "peak_days": 3.0, "peak_steps": steps, "peak_hours": ["8", "7"]}
+    await edit(hass, entry, "grid", {"peak": peak})
+    grid = read_site(entry.options).grid
+    assert (grid.peak_minutes, grid.peak_days, grid.peak_hours) == (60, 3, (7, 8))
+    assert [vars(step) for step in grid.peak_steps] == steps
+    await edit(hass, entry, "grid", {})
+    assert read_site(entry.options).grid == grid
+
+
+@pytest.mark.parametrize(
+    ("charge", "peak", "key", "text"),
+    [
+        (0, {"peak_days": 2.5}, "peak_days", "a whole number"),
+        (4, {"peak_steps": [{"up_to_kw": 2, "charge": 8}]}, "peak_steps", "either steps or"),
+        (0, {"peak_steps": [{"up_to_kw": 2, "charge": 8}] * 2}, "peak_steps", "a higher peak"),
+        (0, {"peak_steps": [{"up_to_kw": 2000, "charge": 8}]}, "peak_steps", "2000"),
+    ],
+)
+async def test_a_peak_rule_that_cannot_be_right_is_not_saved(hass, charge, peak, key, text):
+    entry = add_entry(hass)
+    result = await edit(hass, entry, "grid", {"peak_charge": charge, "peak": peak})
+    assert text in message(result, key, "options")
+    assert entry.options == OPTIONS
 
 
 @pytest.mark.parametrize(

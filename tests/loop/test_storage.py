@@ -81,6 +81,21 @@ async def test_a_peak_entered_in_the_options_replaces_the_one_before(house):
     assert house.coordinator.controller.totals.peak_kw == 4
 
 
+async def test_a_new_peak_rule_counts_the_month_again_and_survives_a_restart(house):
+    house.set_prices(lambda _: 0.3)
+    house.soc, house.load_w = 10, 4000
+    entry = await house.set_up()
+    await house.run(1800, 300)
+    assert house.coordinator.controller.totals.peak_kw > 3.5
+    grid = {"peak_charge": 5, "peak_minutes": 60, "peak_days": 3}
+    house.hass.config_entries.async_update_entry(entry, options=entry.options | {"grid": grid})
+    await house.reload()
+    totals = house.coordinator.controller.totals
+    assert 0.5 < totals.billed_peak_kw(house.coordinator.controller.site.grid) < 2.1
+    await house.reload()
+    assert house.coordinator.controller.totals == totals
+
+
 @pytest.mark.parametrize(
     ("name", "damage"),
     [

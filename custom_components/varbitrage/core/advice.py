@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from .dispatch import live_terms
+from .dispatch_peak import live_terms
 from .engines import best_power
 from .physics import stored_rate_kw
 from .problem import Plan

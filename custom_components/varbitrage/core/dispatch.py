@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from .dispatch_modes import FULL_SOC, choose_mode, planned_mode
+from .dispatch_peak import live_terms
 from .engines import best_power
 from .physics import (
     Operation,
@@ -18,7 +19,6 @@ from .physics import (
     operate,
     power_for_rate,
 )
-from .problem import Terms
 from .reactive import Instant, choose_kvar, headroom_kvar
 from .series import HOUR_S, Floats
 from .setpoint import FORCING, Mode, Reason, Setpoint, plain_mode
@@ -86,16 +86,6 @@ def describe(
     )
 
 
-def live_terms(at: Instant) -> Terms:
-    """Return the step's terms. A peak is a quarter hour's mean: import so far moves its cap."""
-    terms = at.plan.terms[at.step : at.step + 1]
-    cap_kw = terms.peak_cap_kw.item()
-    if math.isinf(cap_kw):
-        return terms
-    spare_kwh = cap_kw * at.counted.hours - at.counted.kwh
-    return replace(terms, peak_cap_kw=terms.peak_cap_kw + spare_kwh / at.hours)
-
-
 def _goal_kw(at: Instant) -> float:
     """Return the least power that meets a goal within this step; the plan sees only its ends."""
     battery, least_kw = at.site.battery, -math.inf
@@ -146,7 +136,7 @@ def _steady_kvar(at: Instant, battery_kw: Floats, previous: Setpoint) -> float:
 
 def _pv_limit_kw(at: Instant, battery_kw: float, previous: Setpoint) -> float | None:
     """Return the PV output at which curtailment begins, while the panels are anywhere near it."""
-    floor_kw = curtailment_floor_kw(at.site, at.now).item()
+    floor_kw = curtailment_floor_kw(at.site, at.now, battery_kw).item()
     if floor_kw == -math.inf:
         return None
     load_kw, export_kw = float(at.now.load_kw.item()), at.site.grid.export_limit_kw

@@ -24,8 +24,8 @@ def choose_mode(
 ) -> tuple[Mode, float]:
     """Return the best mode for the rest of the step, and the power that it gives now."""
     battery, modes = at.site.battery, modes_of(at.site.battery)
-    power_kw, allowed = (each[:, 0] for each in allowed_modes(at.site, at.now))
-    allowed = _within_range(at, allowed)
+    power_kw, allowed = allowed_modes(at.site, at.now)
+    power_kw, allowed = power_kw[:, 0], _within_range(at, allowed[:, 0])
     now_kw = within_reach_kw(battery, power_kw, at.stored_kwh, min(at.hours, at.shortest_h))
     if force:
         chosen = forced_mode(battery, force, allowed)
@@ -68,7 +68,7 @@ def _within_range(at: Instant, allowed: Bools) -> Bools:
         )
     if at.stored_kwh >= battery.ceiling_kwh - 1e-9 and battery.max_soc < FULL_SOC:
         barred.add(Mode.CHARGE)
-    return allowed & np.array([mode not in barred for mode in modes_of(battery)])
+    return np.asarray(allowed & [mode not in barred for mode in modes_of(battery)])
 
 
 def _costs(at: Instant, terms: Terms, mean_kw: Floats) -> Floats:

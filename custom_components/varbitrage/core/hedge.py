@@ -18,10 +18,11 @@ from .engines import follow, search_terms
 from .engines.curves import SLOPE_DECIMALS, Curve
 from .engines.mode_passes import expected_costs_to_go
 from .engines.passes import CostsToGo
+from .engines.peak_months import with_shared_caps
 from .engines.stepcost import StepCost
 from .engines.terms import goal_price, holds_limit, targets_kwh
 from .forecast.request import Spread
-from .physics import reach_kwh, stored_rate_kw
+from .physics import Conditions, reach_kwh, stored_rate_kw
 from .problem import Plan, Problem, Terms
 from .series import Floats
 from .site import Battery, Engine
@@ -48,11 +49,12 @@ def hedged_plan(problem: Problem, spread: Spread) -> Plan:
     problem = problem.with_standby()
     terms = search_terms(problem)
     chances, moves = _chain(problem, spread)
+    scenarios = spread.around(problem.conditions)
+    shared = with_shared_caps(problem, terms, scenarios)
     if problem.site.battery.modes:
-        scenarios = spread.around(problem.conditions)
-        to_go = CostsToGo(expected_costs_to_go(problem, terms, scenarios, chances, moves))
+        to_go = CostsToGo(expected_costs_to_go(problem, shared, scenarios, chances, moves))
     else:
-        worth = _worth(problem, _offers(problem, spread, terms), moves)
+        worth = _worth(problem, _offers(problem, scenarios, shared), moves)
         to_go = _costs_to_go(problem, (chances[:, None] @ worth)[:, 0])
     return follow(problem, terms, to_go)
 
@@ -80,9 +82,9 @@ class _Offers:
     price: Floats
 
 
-def _offers(problem: Problem, spread: Spread, terms: Terms) -> _Offers:
+def _offers(problem: Problem, scenarios: Conditions, terms: Terms) -> _Offers:
     """Return the convex hull of each step's cost through its kinks."""
-    cost = StepCost(problem.site, spread.around(problem.conditions), terms)
+    cost = StepCost(problem.site, scenarios, terms)
     kinks = cost.kinks()
     # Idle must stay exactly idle: a sliver of discharge would tip a tie towards hoarding.
     kinks[np.abs(kinks) < 1e-5] = 0.0
@@ -153,7 +155,8 @@ def _tapers(battery: Battery, hours: float) -> list[tuple[np.ufunc, Floats, Floa
     stop. The matrix holds those parts, from each cell at the stop to each at the start.
     """
     edges_kwh = np.linspace(battery.floor_kwh, battery.ceiling_kwh, CELLS + 1)
-    curves, tapers = (battery.discharge_curve, battery.charge_curve), []
+    curves = (battery.discharge_curve, battery.charge_curve)
+    tapers: list[tuple[np.ufunc, Floats, Floats]] = []
     reach = reach_kwh(battery, edges_kwh, hours)
     for curve, binds, stop_kwh in zip(curves, (np.minimum, np.maximum), reach, strict=True):
         if curve:

@@ -18,6 +18,7 @@ from .site import Battery, Force, ForceMode, Mode, Site
 STANDBY_KW = 0.1
 DAYLIGHT_KW = 0.02
 _WATT_KW = 1e-3
+_ANY_KW = 1e9
 _ROUNDING_KW = 1e-6
 
 
@@ -198,17 +199,43 @@ def self_consumption(
     return power_kw, stored_kwh
 
 
-def curtailment_floor_kw(site: Site, now: Conditions) -> Floats:
+def curtailment_floor_kw(site: Site, now: Conditions, battery_kw: Floats | float = 0.0) -> Floats:
     """Return the grid power below which PV is curtailed.
 
-    That is the export limit; zero when export costs money; the import limit when import pays too.
+    That is the export limit; zero when export costs money; the import limit when import pays more.
     """
     if not site.solar.curtailment:
         return np.full_like(now.sell, -np.inf)
+    when_negative = np.where(now.buy < 0, _spare_import_kw(site), 0.0)
+    floor_kw = np.where(now.sell < 0, when_negative, -site.grid.export_limit_kw)
+    if not (now.buy < 0).any():
+        return floor_kw
+    return np.where(battery_kw > import_pays_from_kw(site, now), _spare_import_kw(site), floor_kw)
+
+
+def import_pays_from_kw(site: Site, now: Conditions) -> Floats:
+    """Return the battery power above which paid import earns more than selling the PV does.
+
+    It is infinite unless both pay.
+    """
+    import_kw, export_kw = _spare_import_kw(site), site.grid.export_limit_kw
+    both_pay = (now.buy < 0) & (now.sell >= 0) & (now.pv_kw > 0) & (import_kw > 0)
+    room_kw = site.battery.rating_kva if site.solar.hybrid else _ANY_KW
+    most_in_kw = np.minimum(import_kw, now.load_kw + room_kw)
+    most_out_kw = np.minimum(export_kw, room_kw - now.load_kw)
+    # As the home and battery take more, import earns more and export less, each up to its limit.
+    ratio = np.maximum(now.sell, 1e-12) / np.maximum(-now.buy, 1e-12)
+    taken_kw = np.minimum(now.pv_kw * ratio / (1 + ratio), most_out_kw * ratio)
+    limited_kw = np.where(most_in_kw > most_out_kw * ratio, -np.inf, now.pv_kw - most_in_kw / ratio)
+    return np.where(both_pay, np.maximum(taken_kw, limited_kw) - now.load_kw, np.inf)
+
+
+def _spare_import_kw(site: Site) -> float:
+    """Return the import that PV may give way to. It must set no peak."""
+    grid = site.grid
+    free_kw = grid.peak_floor_kw if grid.bills_peaks else np.inf
     # Without grid charging, curtailing into import would leave the battery charging from the grid.
-    paid_import_kw = site.grid.import_limit_kw if site.battery.grid_charging else 0.0
-    when_negative = np.where(now.buy < 0, paid_import_kw, 0.0)
-    return np.where(now.sell < 0, when_negative, -site.grid.export_limit_kw)
+    return min(grid.import_limit_kw, free_kw) if site.battery.grid_charging else 0.0
 
 
 def active_flows(site: Site, now: Conditions, battery_kw: Floats) -> tuple[Floats, Floats, Floats]:
@@ -217,7 +244,7 @@ def active_flows(site: Site, now: Conditions, battery_kw: Floats) -> tuple[Float
     if not (site.solar.curtailment or site.solar.hybrid):
         return np.zeros_like(grid_kw), grid_kw, battery_kw
     offered_kw = np.maximum(now.pv_kw, 0.0)
-    unused_kw = np.clip(curtailment_floor_kw(site, now) - grid_kw, 0.0, offered_kw)
+    unused_kw = np.clip(curtailment_floor_kw(site, now, battery_kw) - grid_kw, 0.0, offered_kw)
     if not site.solar.hybrid:
         return unused_kw, grid_kw + unused_kw, battery_kw
     output_kw, rating = offered_kw - battery_kw, site.battery.rating_kva

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from .peak_bill import Intervals
 from .physics import Conditions, Operation, stored_rate_kw
 from .series import HOUR_S, QUARTER_S, Bools, Clock, Floats, Ints
 from .site import Grid, Site
@@ -40,6 +42,8 @@ class Problem:
     """A horizon of steps between `edges_s`, with everything in it taken as known.
 
     `end_value` is the worth of each kWh stored at the end; "auto" has been resolved.
+    `likely_peaks_kw` are the billed peaks that the horizon's months will probably reach anyway.
+    With none, the bill ends with the horizon.
     """
 
     site: Site
@@ -49,6 +53,12 @@ class Problem:
     end_value: float
     clock: Clock = field(default_factory=Clock)
     totals: Totals = field(default_factory=Totals)
+    likely_peaks_kw: tuple[float, ...] = ()
+
+    @cached_property
+    def peak_intervals(self) -> Intervals:
+        """The steps as the peak charge groups them."""
+        return Intervals.of(self.site.grid, self.clock, self.edges_s[:-1], self.hours)
 
     @property
     def hours(self) -> Floats:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import asdict, fields
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -36,7 +36,7 @@ def dump(outcome: Outcome) -> dict[str, Any]:
         "stored_kwh": float(problem.stored_kwh),
         "end_value": float(problem.end_value),
         "clock": {name: list(values) for name, values in vars(problem.clock).items()},
-        "totals": asdict(problem.totals),
+        "totals": problem.totals.as_dict(),
         "spread": None if outcome.spread is None else outcome.spread.as_dict(),
         "fell_back": outcome.fell_back,
         "plan": {name: getattr(plan.run, name).tolist() for name in _SETPOINTS},
@@ -83,10 +83,6 @@ def _read_problem(data: Mapping[str, Any]) -> Problem:
     if steps < 1 or (np.diff(edges_s) <= 0).any() or not 0 <= edges_s[0] < edges_s[-1] < 1e11:
         raise ValueError("edges_s must be rising times")
     changes = len(data["clock"]["changes_s"])
-    totals: dict[str, Any] = {
-        name: value if value is None and name in ("month", "window") else value + 0
-        for name, value in data["totals"].items()
-    }
     return Problem(
         site=read_site(data["site"]),
         edges_s=edges_s,
@@ -99,7 +95,7 @@ def _read_problem(data: Mapping[str, Any]) -> Problem:
             tuple(_floats(data["clock"], "offsets_s", changes + 1).tolist()),
             tuple(_floats(data["clock"], "changes_s", changes).tolist()),
         ),
-        totals=Totals(**totals),
+        totals=Totals.from_dict(data["totals"]),
     )
 
 

@@ -12,11 +12,11 @@ from itertools import pairwise
 from typing import Any, get_args, get_origin, get_type_hints
 
 from .series import iso_time
-from .site import Battery, Force, Goal, Mode, ReactiveBilling, Site
+from .site import PEAK_MINUTES, Battery, Force, Goal, Grid, Mode, ReactiveBilling, Site
 
 # Times are seconds inside, and dates under these names outside.
 _TIME_KEYS = {"time_s": "time", "start_s": "start", "end_s": "end"}
-_REQUIRED = {"time", "start", "end", "soc", "mode", "ratio", "price", "kw"}
+_REQUIRED = {"time", "start", "end", "soc", "mode", "ratio", "price", "kw", "up_to_kw", "charge"}
 _hints = cache(get_type_hints)
 
 
@@ -35,6 +35,7 @@ def read_site(data: Mapping[str, Any]) -> Site:
     _check_battery(site)
     _check_modes(site.battery)
     _check_billing(site.reactive_billing)
+    _check_peaks(site.grid)
     if any(force.end_s <= force.start_s for force in site.force):
         raise SettingError("force.end", "out_of_range", "must be after start")
     return site
@@ -93,14 +94,25 @@ def _read(kind: Any, spec: Field[Any], value: object, path: str) -> Any:
             raise SettingError(path, "wrong_type", f"expected true or false, found {value!r}")
         return value
     if kind is int:
-        if isinstance(value, bool) or not isinstance(value, int) or not 0 <= value <= 23:
-            raise SettingError(path, "out_of_range", f"expected hours 0 to 23, found {value!r}")
-        return value
+        return _read_whole(spec, value, path)
     if isinstance(kind, type) and issubclass(kind, StrEnum):
         return _read_choice(kind, value, path)
     if spec.name in _TIME_KEYS:
         return _read_time(value, path)
     return _read_number(spec, value, path)
+
+
+def _read_whole(spec: Field[Any], value: object, path: str) -> int:
+    """Read a count or, where the setting declares no range, an hour of the day."""
+    if "range" not in spec.metadata:
+        if isinstance(value, bool) or not isinstance(value, int) or not 0 <= value <= 23:
+            raise SettingError(path, "out_of_range", f"expected hours 0 to 23, found {value!r}")
+        return value
+    if spec.name == "peak_minutes" and value not in PEAK_MINUTES:
+        raise SettingError(path, "out_of_range", f"must be 15, 30 or 60, not {value!r}")
+    if (number := _read_number(spec, value, path)) is None or not number.is_integer():
+        raise SettingError(path, "not_whole", f"expected a whole number, found {value!r}")
+    return int(number)
 
 
 def _read_choice(kind: type[StrEnum], value: object, path: str) -> StrEnum:
@@ -183,3 +195,16 @@ def _check_billing(billing: ReactiveBilling) -> None:
     if billing.windowed and not (billing.inductive_tiers or billing.capacitive_tiers):
         detail = f"billing by the {billing.method} needs an inductive or a capacitive tier"
         raise SettingError("reactive_billing.inductive_tiers", "required", detail)
+
+
+def _check_peaks(grid: Grid) -> None:
+    if grid.peak_steps and grid.peak_charge:
+        detail = "stand in place of peak_charge: set only one of them"
+        raise SettingError("grid.peak_steps", "steps_or_charge", detail)
+    steps = grid.peak_steps
+    if any(b.up_to_kw <= a.up_to_kw or b.charge < a.charge for a, b in pairwise(steps)):
+        detail = "each step needs a higher up_to_kw than the last, and no lower charge"
+        raise SettingError("grid.peak_steps", "steps_not_rising", detail)
+    if not grid.peak_hours:
+        detail = "needs at least one hour; leave it out to count them all"
+        raise SettingError("grid.peak_hours", "required", detail)

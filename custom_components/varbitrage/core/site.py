@@ -191,13 +191,38 @@ class ReactiveBilling:
 
 
 @dataclass(frozen=True)
+class PeakStep:
+    """A month's charge while its billed peak is at most this, and above the step before."""
+
+    up_to_kw: float = _number(0.0, 0.001, 1e5)
+    charge: float = _number(0.0, 0, 1e9)
+
+
+PEAK_MINUTES = (15, 30, 60)
+
+
+@dataclass(frozen=True)
 class Grid:
-    """The connection. `peak_kw` is a peak already paid for in the first month."""
+    """The connection. `peak_kw` is a peak already paid for in the first month.
+
+    A day's peak is its highest mean import over `peak_minutes`, within `peak_hours`. A month is
+    billed on the mean of its `peak_days` highest, or on the floor if that is more.
+    """
 
     max_import_kw: float | None = _number(None, 0, 1e5)
     max_export_kw: float | None = _number(None, 0, 1e5)
     peak_charge: float = _number(0.0, 0)
     peak_kw: float = _number(0.0, 0, 1e5)
+    peak_floor_kw: float = _number(0.0, 0, 1e5)
+    peak_minutes: int = _number(15, 15, 60)
+    peak_hours: tuple[int, ...] = ALL_HOURS
+    peak_days: int = _number(1, 1, 28)
+    peak_steps: tuple[PeakStep, ...] = ()
+
+    @property
+    def bills_peaks(self) -> bool:
+        """Whether the month's peak has a price."""
+        return bool(self.peak_charge or self.peak_steps)
 
     @property
     def import_limit_kw(self) -> float:

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from .peak_bill import Intervals, mean_of_highest, month_charge, period_starts
 from .physics import Conditions
 from .power_factor import excess_kvar
-from .series import HOUR_S, Bools, Clock, Floats, Ints
-from .site import BillingMethod, ReactiveBilling, Site, Tier
+from .series import HOUR_S, QUARTER_S, Bools, Clock, Floats, Ints
+from .site import BillingMethod, Grid, ReactiveBilling, Site, Tier
 
 
 def energy_rate(now: Conditions, grid_kw: Floats) -> Floats:
@@ -59,8 +62,7 @@ def billing_windows(billing: ReactiveBilling, clock: Clock, start_s: Floats) -> 
         return clock.month(start_s)
     if billing.method is BillingMethod.DAY:
         return clock.day(start_s)
-    # The UTC start of the local hour, so that a clock change's repeated hour is two windows.
-    return (start_s - clock.local_s(start_s) % HOUR_S).round().astype(np.int64)
+    return period_starts(clock, start_s, HOUR_S)
 
 
 def billed_hours(billing: ReactiveBilling, clock: Clock, start_s: Floats) -> tuple[Bools, Bools]:
@@ -71,7 +73,12 @@ def billed_hours(billing: ReactiveBilling, clock: Clock, start_s: Floats) -> tup
 
 @dataclass(frozen=True)
 class Totals:
-    """What the current month and reactive window have run up. None marks that none has begun."""
+    """What the current month and reactive window have run up. None marks that none has begun.
+
+    The month's billed peak is at least `peak_kw`. `day_peaks` holds each day's number and peak
+    where several days count, and `interval_kwh` the import so far in an open interval.
+    `peak_rule` is the `rule_name` under which a live site counted them.
+    """
 
     month: int | None = None
     peak_kw: float = 0.0
@@ -80,16 +87,58 @@ class Totals:
     inductive_kwh: float = 0.0
     capacitive_kvarh: float = 0.0
     capacitive_kwh: float = 0.0
+    day_peaks: tuple[tuple[int, float], ...] = ()
+    interval: int | None = None
+    interval_kwh: float = 0.0
+    peak_rule: str = ""
+
+    def as_dict(self) -> dict[str, Any]:
+        """Return plain data. What a plain peak charge does not use is left out."""
+        data = asdict(self) | {"day_peaks": [list(day) for day in self.day_peaks]}
+        optional = ("day_peaks", "interval", "interval_kwh", "peak_rule")
+        return {name: value for name, value in data.items() if value or name not in optional}
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Totals:
+        """Invert `as_dict`, raising on anything that it would not have written."""
+        values: dict[str, Any] = {
+            name: value if value is None and name in ("month", "window", "interval") else value + 0
+            for name, value in data.items()
+            if name not in ("day_peaks", "peak_rule")
+        }
+        days = tuple((day + 0, kw + 0.0) for day, kw in data.get("day_peaks", ()))
+        return cls(**values, day_peaks=days, peak_rule=data.get("peak_rule", "") + "")
 
     def in_month(self, site: Site, month: int) -> Totals:
         """Return the totals as they stand in this month."""
         if month == self.month:
             return self
-        return replace(self, month=month, peak_kw=site.grid.peak_kw if self.month is None else 0.0)
+        peak_kw = site.grid.peak_kw if self.month is None else 0.0
+        return replace(self, month=month, peak_kw=peak_kw, day_peaks=())
+
+    def billed_peak_kw(self, grid: Grid) -> float:
+        """Return the peak that the month is billed on, if it ended now."""
+        return max(self.peak_kw, mean_of_highest(grid, (kw for _, kw in self.day_peaks)))
+
+    def with_peaks(self, grid: Grid, days: Iterable[tuple[int, float]]) -> Totals:
+        """Return the totals after these days of the month have reached these peaks."""
+        if grid.peak_days == 1:
+            return replace(self, peak_kw=max([self.peak_kw, *(kw for _, kw in days)]))
+        # Of each day's peaks, the highest is sorted last.
+        return replace(self, day_peaks=tuple(dict(sorted([*self.day_peaks, *days])).items()))
 
     def in_window(self, window: int) -> Totals:
         """Return the totals as they stand in this reactive window."""
-        return self if window == self.window else Totals(self.month, self.peak_kw, window)
+        if window == self.window:
+            return self
+        return replace(
+            self,
+            window=window,
+            inductive_kvarh=0.0,
+            inductive_kwh=0.0,
+            capacitive_kvarh=0.0,
+            capacitive_kwh=0.0,
+        )
 
     def reactive_charge(self, billing: ReactiveBilling) -> float:
         """Return the window's charge if it ended now."""
@@ -123,14 +172,7 @@ class Settlement:
 
 def settle(site: Site, clock: Clock, metered: Metered, totals: Totals) -> Settlement:
     """Bill the peak and the reactive energy of some steps, on top of the totals so far."""
-    rise_kw = 0.0
-    months = clock.month(metered.start_s)
-    for month, steps in _runs(months):
-        totals = totals.in_month(site, month)
-        peak_kw = max(totals.peak_kw, float(metered.grid_kw[steps].max()))
-        rise_kw += peak_kw - totals.peak_kw
-        totals = replace(totals, peak_kw=peak_kw)
-
+    peak_charge, totals = _settle_peaks(site, clock, metered, totals)
     if site.reactive_billing.windowed:
         reactive, totals = _settle_windows(site.reactive_billing, clock, metered, totals)
     elif site.reactive_billing.method is BillingMethod.KVAH:
@@ -138,7 +180,42 @@ def settle(site: Site, clock: Clock, metered: Metered, totals: Totals) -> Settle
     else:
         excess = excess_kvar(metered.grid_kw, metered.grid_kvar, site.power_factor.ratio)
         reactive = site.power_factor.penalty * float(excess @ metered.hours)
-    return Settlement(site.grid.peak_charge * rise_kw, reactive, totals)
+    return Settlement(peak_charge, reactive, totals)
+
+
+def with_past_peaks(
+    site: Site, clock: Clock, start_s: Floats, grid_kw: Floats, totals: Totals
+) -> Totals:
+    """Raise the peaks of the totals' month to those of recorded quarter hours. NaN is a gap."""
+    known = np.isfinite(grid_kw) & (clock.month(start_s) == totals.month)
+    start_s, grid_kw, none = start_s[known], grid_kw[known], np.zeros(known.sum())
+    metered = Metered(start_s, none + 0.25, grid_kw, none, none)
+    past = _settle_peaks(site, clock, metered, replace(totals, interval=None, interval_kwh=0.0))[1]
+    # The recorder may lag behind what has been counted live.
+    latest = max(totals, past, key=lambda each: (each.interval or 0, each.interval_kwh))
+    return replace(past, interval=latest.interval, interval_kwh=latest.interval_kwh)
+
+
+def _settle_peaks(
+    site: Site, clock: Clock, metered: Metered, totals: Totals
+) -> tuple[float, Totals]:
+    grid, charge = site.grid, 0.0
+    found = Intervals.of(grid, clock, metered.start_s, metered.hours)
+    kwh = found.import_kwh(metered.grid_kw) + totals.interval_kwh * (
+        found.start_s == totals.interval
+    )
+    for month, part in _runs(found.month):
+        before = totals.in_month(site, month)
+        # A month's least charge falls due with its first interval, unless a peak has paid for it.
+        if month == totals.month or before.peak_kw:
+            charge -= month_charge(grid, before.billed_peak_kw(grid))
+        counted = found.counted[part]
+        days, means_kw = found.day[part][counted], (kwh / found.hours)[part][counted]
+        totals = before.with_peaks(grid, zip(days.tolist(), means_kw.tolist(), strict=True))
+        charge += month_charge(grid, totals.billed_peak_kw(grid))
+    if grid.peak_minutes * 60 > QUARTER_S and len(kwh):
+        totals = replace(totals, interval=int(found.start_s[-1]), interval_kwh=float(kwh[-1]))
+    return charge, totals
 
 
 def _settle_windows(
@@ -156,8 +233,10 @@ def _settle_windows(
     charge = 0.0
     for window, steps in _runs(billing_windows(billing, clock, metered.start_s)):
         before = totals.in_window(window)
-        sums = {name: getattr(before, name) + float(x[steps].sum()) for name, x in added.items()}
-        totals = Totals(before.month, before.peak_kw, window, **sums)
+        sums: dict[str, Any] = {
+            name: getattr(before, name) + float(x[steps].sum()) for name, x in added.items()
+        }
+        totals = replace(before, **sums)
         charge += totals.reactive_charge(billing) - before.reactive_charge(billing)
     return charge, totals
 

@@ -16,7 +16,7 @@ _FASTEST_PER_H = 1.5
 _SLOWEST_H = 20
 _PACK_KV = 0.0512
 _RATINGS = ("converter_kva", "max_reactive_kvar", "inverter_kva")
-_GRID = ("max_import_kw", "max_export_kw", "peak_kw")
+_GRID = ("max_import_kw", "max_export_kw", "peak_kw", "peak_floor_kw")
 _MOST_EUR = {"wear_cost": 0.5, "end_value": 1.5, "penalty": 1.5}
 _MOST_TIER_EUR = 0.5
 _MOST_PEAK_EUR = 150
@@ -31,6 +31,8 @@ def setting_questions(values: Mapping[str, Any], currency: str) -> list[Question
             if tier["ratio"] > 5:
                 found.append(Question(key, "percent", tier["ratio"], tier["ratio"] / 100))
             found.append(money_question(key, tier["price"], _MOST_TIER_EUR, currency))
+    if (steps := values.get("peak_steps")) and (kw := steps[0]["up_to_kw"]) >= 4 * _LEAST_W:
+        found.append(Question("peak_steps", "kilo", kw, kw / 1000))
     first: dict[str, Question] = {}
     for question in filter(None, found):
         first.setdefault(question.key, question)

@@ -9,7 +9,16 @@ from typing import Any
 from homeassistant.helpers import selector
 
 from ..core.settings import SettingError, read_site, write_site
-from ..core.site import BillingMethod, Engine, ForecasterName, Site, Strategy, Tier
+from ..core.site import (
+    PEAK_MINUTES,
+    BillingMethod,
+    Engine,
+    ForecasterName,
+    PeakStep,
+    Site,
+    Strategy,
+    Tier,
+)
 from .form import SWITCH, FieldError, Form, Values, choice, number
 from .questions import Confirmations, Question
 from .setting_questions import setting_questions
@@ -19,7 +28,7 @@ _DEFAULTS = {name: data for name, data in write_site(Site()).items() if isinstan
 _SECTION_OF = {key: name for name, data in _DEFAULTS.items() for key in data}
 _RANGES = {
     spec.name: spec.metadata["range"]
-    for table in (Tier, *(getattr(Site(), name) for name in _DEFAULTS))
+    for table in (Tier(), PeakStep(), *(getattr(Site(), name) for name in _DEFAULTS))
     for spec in fields(table)
     if "range" in spec.metadata
 }
@@ -35,7 +44,7 @@ _HOURS = selector.SelectSelector(
         "mode": selector.SelectSelectorMode.LIST,
     }
 )
-_HOUR_KEYS = ("inductive_hours", "capacitive_hours")
+_HOUR_KEYS = ("inductive_hours", "capacitive_hours", "peak_hours")
 # An empty box reads better than a default that must be replaced, or that means "all".
 _SHOWN_EMPTY = {"capacity_kwh", "max_charge_kw", "max_discharge_kw", *_HOUR_KEYS}
 _SIZE = ("capacity_kwh", "max_charge_kw", "max_discharge_kw")
@@ -44,6 +53,7 @@ _DETAILS = (
     *("wear_cost", "min_power_kw", "grid_charging", "grid_export", "learning"),
 )
 _CONVERTER = ("converter_kva", "max_reactive_kvar", "reactive_loss")
+_PEAK = ("peak_floor_kw", "peak_minutes", "peak_days", "peak_steps", "peak_hours")
 _POWER_FACTOR = ("strategy", "limit", "penalty")
 
 # Each step's fields, then its collapsed sections.
@@ -51,11 +61,11 @@ _LAYOUTS: dict[str, tuple[tuple[str, ...], dict[str, tuple[str, ...]]]] = {
     "battery": (_SIZE, {"details": _DETAILS, "converter": _CONVERTER}),
     "inverter": (("inverter_kva", "reactive_at_night", "curtailment"), {}),
     "solar": (("hybrid", "curtailment", "inverter_kva", "reactive_at_night"), {}),
-    "grid": (("max_import_kw", "max_export_kw", "peak_charge", "peak_kw"), {}),
+    "grid": (("max_import_kw", "max_export_kw", "peak_charge", "peak_kw"), {"peak": _PEAK}),
     "power_factor": ((*_POWER_FACTOR, "usage_cost"), {}),
     "reactive_billing": (
         ("method", "inductive_tiers", "capacitive_tiers"),
-        {"inductive": _HOUR_KEYS[:1], "capacitive": _HOUR_KEYS[1:]},
+        {"inductive": _HOUR_KEYS[:1], "capacitive": _HOUR_KEYS[1:2]},
     ),
     "planner": (("engine", "forecaster", "end_value", "time_limit_s"), {}),
     "dispatch": (("deadband_w", "min_interval_s", "response_s"), {}),
@@ -74,6 +84,16 @@ def _selectors(currency: str) -> dict[str, selector.Selector[Any]]:
             },
         }
     )
+    steps = selector.ObjectSelector(
+        {
+            "multiple": True,
+            "translation_key": "peak_step",
+            "fields": {
+                "up_to_kw": {"selector": number("kW"), "required": True},
+                "charge": {"selector": number(currency), "required": True},
+            },
+        }
+    )
     units = {"soc": "%", "kwh": "kWh", "kw": "kW", "kva": "kVA", "kvar": "kvar", "w": "W", "s": "s"}
     return {
         **{key: number(units.get(key.rpartition("_")[2])) for key in _RANGES},
@@ -86,6 +106,8 @@ def _selectors(currency: str) -> dict[str, selector.Selector[Any]]:
         "penalty": number(f"{currency}/kvarh"),
         "usage_cost": number(f"{currency}/kVA²h"),
         "peak_charge": number(f"{currency}/kW"),
+        "peak_minutes": choice("peak_minutes", map(str, PEAK_MINUTES)),
+        "peak_steps": steps,
         "reactive_loss": number("kW/kvar"),
         "strategy": choice("strategy", Strategy),
         "method": choice("billing_method", BillingMethod),
@@ -95,7 +117,8 @@ def _selectors(currency: str) -> dict[str, selector.Selector[Any]]:
 
 
 def _default(key: str) -> Any:
-    return _DEFAULTS[_SECTION_OF[key]][key]
+    default = _DEFAULTS[_SECTION_OF[key]][key]
+    return str(default) if key == "peak_minutes" else default
 
 
 def settings_form(step_id: str, currency: str, with_power_factor: bool = False) -> Form:
@@ -118,6 +141,8 @@ def setting_values(options: Mapping[str, Any]) -> Values:
     values = {key: value for name in _DEFAULTS for key, value in options.get(name, {}).items()}
     for key in values.keys() & _HOUR_KEYS:
         values[key] = [str(hour) for hour in values[key]]
+    if "peak_minutes" in values:
+        values["peak_minutes"] = str(values["peak_minutes"])
     if values.get("end_value") == "auto":
         del values["end_value"]
     # Shown empty, it follows a corrected charging power.
@@ -155,6 +180,8 @@ def with_settings(options: Mapping[str, Any], form: Form, values: Values) -> dic
         values.setdefault("max_discharge_kw", values["max_charge_kw"])
     for key in values.keys() & _HOUR_KEYS:
         values[key] = sorted(map(int, values[key]))
+    if "peak_minutes" in values:
+        values["peak_minutes"] = int(values["peak_minutes"])
     merged = dict(options)
     for key in form.keys:
         name = _SECTION_OF[key]

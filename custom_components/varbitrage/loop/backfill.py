@@ -12,7 +12,9 @@ import numpy as np
 from ..const import LOGGER
 from ..core.controller import Controller
 from ..core.history import KEPT_QUARTERS, Channel
+from ..core.peak_bill import rule_name
 from ..core.series import DAY_S, QUARTER_S, quarter_start
+from ..core.tariff import with_past_peaks
 from ..sources.statistics import async_recorded_history
 
 
@@ -35,14 +37,24 @@ async def async_fill_history(
     controller.history = controller.history.filled_from(
         recorded.unless_doubted_in(controller.history)
     )
-    raise_peak(controller, 0.0)
+    _raise_peak(controller, 0.0)
 
 
-def raise_peak(controller: Controller, at_least_kw: float) -> None:
-    """Raise this month's peak to a figure, or to the highest import in the history."""
-    history, clock = controller.history, controller.clock
-    month = int(clock.month(np.array([time.time()]))[0])
-    totals = controller.totals.in_month(controller.site, month)
-    grid_kw = history[Channel.GRID_KW][clock.month(history.times_s) == month]
-    peak_kw = float(np.fmax.reduce(grid_kw, initial=max(totals.peak_kw, at_least_kw)))
-    controller.totals = replace(totals, peak_kw=peak_kw)
+def seed_peak(controller: Controller, seeded_from_kw: float) -> None:
+    """Count the month's peak again if its setting, or what counts as a peak, has changed."""
+    grid, totals = controller.site.grid, controller.totals
+    rule = rule_name(grid)
+    if (grid.peak_kw, rule) != (seeded_from_kw, totals.peak_rule):
+        controller.totals = replace(
+            totals, peak_kw=0.0, day_peaks=(), interval=None, interval_kwh=0.0, peak_rule=rule
+        )
+        _raise_peak(controller, grid.peak_kw)
+
+
+def _raise_peak(controller: Controller, at_least_kw: float) -> None:
+    """Raise this month's peak to a figure, or to what the history shows."""
+    site, history, clock = controller.site, controller.history, controller.clock
+    totals = controller.totals.in_month(site, int(clock.month(np.array([time.time()]))[0]))
+    totals = replace(totals, peak_kw=max(totals.peak_kw, at_least_kw))
+    grid_kw = history[Channel.GRID_KW]
+    controller.totals = with_past_peaks(site, clock, history.times_s, grid_kw, totals)

@@ -48,8 +48,8 @@ class SavedState:
             "enabled": self.enabled,
             "goal": commands["goal"],
             "force": commands["force"],
-            "totals": asdict(self.totals),
-            "ledger": asdict(self.ledger),
+            "totals": self.totals.as_dict(),
+            "ledger": asdict(self.ledger) | {"idle_totals": self.ledger.idle_totals.as_dict()},
             "quarter": self.quarter and self.quarter.as_dict(),
             "peak_setting_kw": self.peak_setting_kw,
             "prices": self.prices,
@@ -60,14 +60,14 @@ class SavedState:
     def from_dict(cls, data: Mapping[str, Any]) -> SavedState:
         """Invert `as_dict`, raising on anything that it would not have written."""
         ledger = dict(data["ledger"])
-        idle_totals = _numbers(Totals, ledger.pop("idle_totals"))
+        idle_totals = Totals.from_dict(ledger.pop("idle_totals"))
         today = _numbers(Today, ledger.pop("today"))
         goals, forces = read_commands(data)
         return cls(
             enabled=bool(data["enabled"]),
             goals=goals,
             forces=forces,
-            totals=_numbers(Totals, data["totals"]),
+            totals=Totals.from_dict(data["totals"]),
             ledger=_numbers(Ledger, ledger, idle_totals=idle_totals, today=today),
             quarter=Quarter.from_dict(data["quarter"]) if data["quarter"] else None,
             peak_setting_kw=float(data["peak_setting_kw"]),

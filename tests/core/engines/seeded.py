@@ -52,6 +52,8 @@ GROUPS = {
     "round_numbers": (OPTIMISING, (), 0.15),
     "features": (ALL_STRATEGIES, (), 0.25),
     "peak": (OPTIMISING, ("peak",), 0.15),
+    "peak_rules": (("off", "penalty"), ("peak", "peak_rules"), 0.1),
+    "paid_import": (PENALISING, ("paid_import", "curtailment", "negative_prices"), 0.15),
     "windows": (PENALISING, ("windows",), 0.15),
     "abilities": (OPTIMISING, ("curves", "running_loss"), 0.1),
     "modes": (("off", "penalty"), ("modes",), 0.2),
@@ -136,6 +138,8 @@ def _random_conditions(rng, steps, traits):
     sell = buy - rng.choice([0.0, 0.05, 0.2])
     if "curtailment" in traits:
         sell -= 0.15 * (rng.random(steps) < 0.4)
+    if "paid_import" in traits:
+        sell = np.where(rng.random(steps) < 0.7, rng.choice([0.0, 0.03, 0.08]), sell)
     if "sell_above_buy" in traits:
         sell = np.where(rng.random(steps) < 0.4, buy + rng.uniform(0, 0.1, steps), sell)
     load = rng.gamma(2, 0.5, steps)
@@ -191,6 +195,16 @@ def _random_features(rng, traits, edges_s):
         grid |= {"max_import_kw": rng.uniform(1.5, 5), "max_export_kw": rng.uniform(0, 4)}
     if "peak" in traits:
         grid |= {"peak_charge": rng.choice([0.1, 0.5, 4.0]), "peak_kw": rng.uniform(0, 3)}
+    if "peak_rules" in traits:
+        grid |= {
+            "peak_floor_kw": rng.choice([0.0, 1.5]),
+            "peak_minutes": int(rng.choice([15, 30, 60])),
+            "peak_days": int(rng.choice([1, 2, 3])),
+            "peak_hours": [hour for hour in range(24) if rng.random() < 0.8],
+        }
+        if rng.random() < 0.4:
+            charge = grid.pop("peak_charge")
+            grid["peak_steps"] = [{"up_to_kw": kw, "charge": kw * charge} for kw in (1, 2, 4, 7)]
     if "goal" in traits:
         time = iso_time(rng.uniform(edges_s[1], edges_s[-1]))
         sections["goal"] = [{"time": time, "soc": rng.uniform(40, 100)}]

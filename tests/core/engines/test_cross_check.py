@@ -16,6 +16,8 @@ SEEDS = {
     "round_numbers": 32,
     "features": 30,
     "peak": 12,
+    "peak_rules": 12,
+    "paid_import": 7,
     "windows": 12,
     "everything": 6,
 }

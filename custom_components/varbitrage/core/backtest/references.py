@@ -49,7 +49,7 @@ def perfect_power(home: Home, site: Site, end_value: float = 0.0) -> Floats:
         ),
         solar=site.solar,
         power_factor=replace(site.power_factor, strategy=Strategy.OFF),
-        grid=replace(site.grid, peak_charge=0.0),
+        grid=replace(site.grid, peak_charge=0.0, peak_steps=()),
     )
     edges_s = np.union1d(home.start_s, home.end_s)
     steps = np.searchsorted(edges_s, home.start_s)

@@ -108,7 +108,7 @@ LINES = (
     Line("saving", "Saving", 2),
     Line("leftover_credit", "Credit for charge left", 2),
     Line("cost", "Energy bill with wear", 2),
-    Line("peak_charge", "Peak charge", 2, lambda site, _: site.grid.peak_charge),
+    Line("peak_charge", "Peak charge", 2, lambda site, _: site.grid.bills_peaks),
     Line("reactive_charge", "Reactive charge", 2, _has_reactive),
     Line("import_kwh", "Imported, kWh", 1),
     Line("export_kwh", "Exported, kWh", 1),

@@ -13,6 +13,7 @@ from .curves import Curve
 from .deadline import Deadline
 from .objective import storage_cost
 from .passes import CostsToGo, backward, forward
+from .peak_months import with_shared_caps
 from .schedule import checked_plan, level, powers_kw
 from .stepcost import StepCost
 from .steps import Steps, sample_steps
@@ -55,7 +56,8 @@ def _spend(
 
 def swept_cost(problem: Problem, found: Solution) -> float:
     """Return the cost that `sweep` minimised."""
-    rate = StepCost(problem.site, problem.conditions, found.terms).rate(found.battery_kw[:, None])
+    terms = with_shared_caps(problem, found.terms)
+    rate = StepCost(problem.site, problem.conditions, terms).rate(found.battery_kw[:, None])
     return float(rate[:, 0] @ problem.hours) + storage_cost(problem, found.battery_kw)
 
 

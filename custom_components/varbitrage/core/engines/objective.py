@@ -35,7 +35,7 @@ def storage_cost(problem: Problem, battery_kw: Floats) -> float:
 
 
 def settlement(problem: Problem, run: Operation) -> Settlement:
-    """Return the peak and reactive charges, with each step metered on its own."""
+    """Return the peak and reactive charges, with the power factor judged in each step."""
     start_s, buy = problem.edges_s[:-1], problem.conditions.buy
     metered = Metered(start_s, problem.hours, run.grid_kw, run.grid_kvar, buy)
     return settle(problem.site, problem.clock, metered, problem.totals)

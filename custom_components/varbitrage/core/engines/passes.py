@@ -86,7 +86,8 @@ def idle_gap_kw(battery: Battery) -> Floats:
 def in_gap(drawn_kwh: Floats, gap_kwh: Floats) -> Bools:
     """Return which draws are too small for the battery to run at."""
     charge_kwh, discharge_kwh = gap_kwh.tolist()
-    return (drawn_kwh > charge_kwh + _ROUNDING_KWH) & (drawn_kwh < discharge_kwh - _ROUNDING_KWH)
+    above = drawn_kwh > charge_kwh + _ROUNDING_KWH
+    return np.asarray(above & (drawn_kwh < discharge_kwh - _ROUNDING_KWH))
 
 
 def forward(problem: Problem, steps: list[Curve], rests: list[Curve], deadline: Deadline) -> Floats:

@@ -13,21 +13,25 @@ import numpy as np
 
 from ..physics import (
     curtailment_floor_kw,
+    import_pays_from_kw,
     solar_headroom_kvar,
 )
 from ..problem import Problem
-from ..series import Bools, Floats
+from ..series import Bools, Floats, Ints
 from ..site import BillingMethod
 from ..tariff import reactive_loss_price
+from .peak_months import PeakMonths
 from .programme_battery import BatteryProgramme, Expression, times
 from .terms import (
     base_terms,
     charges_early,
     is_penalised,
-    paid_peak_kw,
     usage_price,
 )
 from .windows import Windows
+
+# Keeps a solver's rounding on the right side of a jump in the flows.
+_CLEAR_KW = 1e-5
 
 
 @dataclass
@@ -58,7 +62,7 @@ class Programme(BatteryProgramme):
         y = self._mccormick(P_T, P_lb, P_ub, reactive | (self._now.sell > self._now.buy))
         # The paper's p_elec * P_B * h, with a price for each direction.
         self._pay(times(self._now.buy, y) + times(self._now.sell, P_T - y))
-        self._grid(P_T)
+        self._grid(P_T, P_ub)
         if reactive.any() or usage_price(self._site):
             Q_T = self._reactive_power(P_converter)
             if penalised:
@@ -92,20 +96,32 @@ class Programme(BatteryProgramme):
         if not (site.solar.curtailment or site.solar.hybrid):
             return P_T, P_lb, P_ub, self.P_B
         # PV is held back just enough to lift P_T to a level, as far as there is PV.
-        level = curtailment_floor_kw(site, now)
+        levels = np.array(
+            [curtailment_floor_kw(site, now, x) for x in (self._P_B_min, self._P_B_max)]
+        )
         if site.solar.hybrid:
-            level = np.clip(
-                level, P + P_r - site.battery.rating_kva, P + P_r + site.battery.rating_kva
-            )
-        level = np.clip(level, P_lb, P_ub + P_r)
-        P_lb, P_ub = np.clip(level, P_lb, P_lb + P_r), np.clip(level, P_ub, P_ub + P_r)
+            rating = site.battery.rating_kva
+            levels = np.clip(levels, P + P_r - rating, P + P_r + rating)
+        lowest, highest = np.clip(levels, P_lb, P_ub + P_r)
+        P_lb, P_ub = np.clip(lowest, P_lb, P_lb + P_r), np.clip(highest, P_ub, P_ub + P_r)
+        level: Expression = lowest
+        if (either := highest > lowest).any():
+            # From some battery power on, import pays more than export.
+            P_from = np.clip(import_pays_from_kw(site, now), self._P_B_min, self._P_B_max)
+            imports = self._binary(either)
+            level = lowest + times(highest - lowest, imports)
+            above, clear = self.P_B - P_from, _CLEAR_KW * either
+            self.constraints += [
+                above >= times(self._P_B_min - P_from, 1 - imports) + times(clear, imports),
+                above <= times(self._P_B_max - P_from, imports) - times(clear, 1 - imports),
+            ]
         unused, some, whole = self._positive(), self._binary(), self._binary()
         P_T = P_T + unused
         self.constraints += [
             unused <= times(P_r, some),
             unused >= times(P_r, whole),
-            P_T - level <= times(P_ub - level, 1 - some),
-            level - P_T <= times(level - P_lb, whole),
+            P_T - level <= times(P_ub - lowest, 1 - some),
+            level - P_T <= times(highest - P_lb, whole),
         ]
         return P_T, P_lb, P_ub, self.P_B - (P_r - unused) if site.solar.hybrid else self.P_B
 
@@ -123,18 +139,46 @@ class Programme(BatteryProgramme):
         ]
         return y
 
-    def _grid(self, P_T: Expression) -> None:
+    def _grid(self, P_T: Expression, P_ub: Floats) -> None:
         """State the soft limits and the peak charge."""
-        problem, grid = self._problem, self._site.grid
+        grid = self._site.grid
         if grid.max_import_kw is not None:
             self._pay(times(self._terms.limit_price, cp.pos(P_T - grid.max_import_kw)))
         if grid.max_export_kw is not None:
             self._pay(times(self._terms.limit_price, cp.pos(-P_T - grid.max_export_kw)))
-        if grid.peak_charge:
-            months = problem.clock.month(problem.edges_s[:-1])
-            above = P_T - paid_peak_kw(problem)
-            for month in np.unique(months):
-                self.cost += grid.peak_charge * cp.pos(cp.max(above[months == month]))
+        if grid.bills_peaks:
+            self._peaks(P_T, P_ub)
+
+    def _peaks(self, P_T: Expression, P_ub: Floats) -> None:
+        """State each month's charge on the mean of its highest days' peaks."""
+        grid, peaks = self._site.grid, PeakMonths(self._problem)
+        found = peaks.intervals
+        quarter_kwh = cp.Variable(len(found.of_quarter), nonneg=True)
+        self.constraints.append(quarter_kwh >= _sums(found.quarter_of_step, times(self._h, P_T)))
+        means = (_sums(found.of_quarter, quarter_kwh) + peaks.past_kwh) / found.hours
+        for month in peaks.months:
+            today = cp.Variable(len(month.reached_kw), bounds=[month.reached_kw, None])
+            self.constraints.append(means[month.intervals] <= today[month.day_of_interval])
+            days = cp.hstack([today, *month.earlier_kw, *[cp.mean(today)] * month.later_days])
+            count = min(grid.peak_days, days.size)
+            # At its best, `least` is the lowest of the days that count.
+            least = cp.Variable()
+            level = cp.maximum(least + cp.sum(cp.pos(days - least)) / count, month.sunk_kw)
+            if not grid.peak_steps:
+                self.cost += grid.peak_charge * level
+                continue
+            most_kw = max(
+                *month.earlier_kw,
+                *month.reached_kw,
+                month.sunk_kw,
+                P_ub.max() + peaks.past_kwh.max() * 4,
+            )
+            edges_kw = np.minimum(month.free_levels_kw(), most_kw)
+            charges = np.array([step.charge for step in grid.peak_steps[-len(edges_kw) :]])
+            chosen = cp.Variable(len(edges_kw), bounds=[0, 1])
+            self.binaries.append(chosen)
+            self.constraints += [cp.sum(chosen) == 1, level <= edges_kw @ chosen]
+            self.cost += charges @ chosen
 
     def _reactive_power(self, P_converter: Expression) -> Expression:
         """Return |Q_T| (Eq. 6) within the converter's circle (Eq. 3) and the PV inverter's.
@@ -173,11 +217,9 @@ class Programme(BatteryProgramme):
 
     def _windows(self, Q_T: Expression, y: Expression) -> None:
         windows = Windows(self._problem)
-        ends = np.bincount(windows.window).cumsum() - 1
 
         def by_window(rate: Expression, counted: Bools) -> Expression:
-            running = cp.cumsum(times(self._h * counted, rate))[ends]
-            return cp.diff(cp.hstack([np.zeros(1), running]))
+            return _sums(windows.window, times(self._h * counted, rate))
 
         for register in windows.registers:
             counted = register.billed & (register.sign * self._now.load_kvar > 0)
@@ -186,3 +228,10 @@ class Programme(BatteryProgramme):
             for tier in register.tiers:
                 self.cost += (tier.price - below) * cp.sum(cp.pos(kvarh - tier.ratio * kwh))
                 below = tier.price
+
+
+def _sums(group: Ints, amounts: Expression) -> Expression:
+    """Return the sum over each run of steps."""
+    if group[-1] + 1 == len(group):
+        return amounts
+    return cp.diff(cp.hstack([np.zeros(1), cp.cumsum(amounts)[np.bincount(group).cumsum() - 1]]))

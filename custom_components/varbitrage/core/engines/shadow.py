@@ -14,7 +14,8 @@ from .check import is_possible
 from .deadline import Deadline
 from .linesearch import narrow
 from .objective import total_cost
-from .terms import cost_tolerance, paid_peak_kw
+from .peak_months import PeakMonths
+from .terms import cost_tolerance
 from .windows import Windows
 
 _MOST_ROUNDS = 16
@@ -30,13 +31,12 @@ def search_prices(problem: Problem, terms: Terms, deadline: Deadline) -> Solutio
     top = np.array([[register.top_price] for register in windows.registers])
     prices = windows.allocate(np.zeros_like(problem.hours)).prices
     move, stride = np.zeros_like(prices), top
-    rise_kw = _cap_rise_kw(problem, terms)
+    peak_cost = PeakMonths(problem).added_charge(terms) if problem.site.grid.bills_peaks else 0.0
     battery_kw, least, bound = np.zeros_like(problem.hours), np.inf, -np.inf
     for attempt in range(_MOST_ROUNDS):
         found = sweep(problem, windows.priced(terms, prices), deadline)
         cost, implied = _score(problem, windows, found.battery_kw)
-        floor = swept_cost(problem, found) + windows.past_cost(prices)
-        floor += problem.site.grid.peak_charge * rise_kw
+        floor = swept_cost(problem, found) + windows.past_cost(prices) + peak_cost
         # The highest bound comes from the truest prices, which dispatch then uses.
         if floor > bound:
             bound, truest = floor, found
@@ -55,14 +55,6 @@ def search_prices(problem: Problem, terms: Terms, deadline: Deadline) -> Solutio
             break
         prices = prices + move
     return replace(truest, battery_kw=battery_kw)
-
-
-def _cap_rise_kw(problem: Problem, terms: Terms) -> float:
-    """Return by how much the caps, summed over months, exceed the peaks already paid for."""
-    if not problem.site.grid.peak_charge:
-        return 0.0
-    _, firsts = np.unique(problem.clock.month(problem.edges_s[:-1]), return_index=True)
-    return float((terms.peak_cap_kw - paid_peak_kw(problem))[firsts].sum())
 
 
 def _score(problem: Problem, windows: Windows, battery_kw: Floats) -> tuple[float, Floats]:

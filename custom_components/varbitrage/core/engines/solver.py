@@ -49,7 +49,9 @@ def solve(problem: Problem) -> Plan:
 def search_terms(problem: Problem) -> Terms:
     """Return terms for planning by other means. They ignore what slows a sweep down."""
     site = problem.site
-    if not (site.grid.peak_charge or is_windowed(site)):
+    # A forecast alone is no reason to give up a step that the month is likely to keep.
+    settled = not site.grid.bills_peaks or (site.grid.peak_steps and problem.likely_peaks_kw)
+    if settled and not is_windowed(site):
         return base_terms(problem)
     plain = replace(
         taking_powers(site.battery),
@@ -94,13 +96,13 @@ def _solve_known(problem: Problem, deadline: Deadline) -> Solution:
 def _search(problem: Problem, deadline: Deadline) -> Solution:
     """Run the dynamic programme under the best terms for the charges that tie steps together."""
     site, terms = problem.site, base_terms(problem)
-    if site.grid.peak_charge and site.power_factor.strategy is Strategy.RECEDING:
+    if site.grid.bills_peaks and site.power_factor.strategy is Strategy.RECEDING:
         return sweep(problem, _search(without_limit(problem), deadline).terms, deadline)
     if not is_windowed(site):
         found = sweep(problem, terms, deadline)
-        return search_caps(problem, found, deadline) if site.grid.peak_charge else found
+        return search_caps(problem, found, deadline) if site.grid.bills_peaks else found
     found = search_prices(problem, terms, deadline)
-    if not site.grid.peak_charge:
+    if not site.grid.bills_peaks:
         return found
     capped = search_caps(problem, sweep(problem, found.terms, deadline), deadline)
     if (capped.terms.peak_cap_kw == terms.peak_cap_kw).all():

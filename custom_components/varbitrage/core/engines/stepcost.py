@@ -11,6 +11,7 @@ from ..physics import (
     active_flows,
     battery_headroom_kvar,
     curtailment_floor_kw,
+    import_pays_from_kw,
     least_powers_kw,
     power_bounds,
     runs_at,
@@ -83,12 +84,19 @@ class StepCost:
                 powers += [kw + shift_kw for kw in self._circle_kinks(net_kw + offered_kw)]
             elif self._reactive:
                 powers += self._circle_kinks(net_kw + unused_kw)
-        if self._reactive and site.solar.curtailment:
-            floor_kw = np.minimum(np.abs(curtailment_floor_kw(site, now)), 1e9)
+        paid_import = site.solar.curtailment and bool((now.buy < 0).any())
+        if paid_import:
+            # The flows jump there, from export to import.
+            powers.append(import_pays_from_kw(site, now) + 1e-5 * _BOTH)
+            powers += [site.grid.peak_floor_kw - net_kw - kw for kw in (0.0, offered_kw)]
+        for end_kw in (low, high)[
+            : (1 + paid_import) * (self._reactive and site.solar.curtailment)
+        ]:
+            floor_kw = np.minimum(np.abs(curtailment_floor_kw(site, now, end_kw)), 1e9)
             needed = np.maximum(self._load_kvar - self._solar_kvar - self._ratio * floor_kw, 0.0)
             powers.append(_BOTH * np.sqrt(np.maximum(battery.rating_kva**2 - needed**2, 0.0)))
 
-        shape = np.broadcast(*vars(now).values(), self._terms.limit_price).shape[:-1]
+        shape = np.broadcast(*vars(now).values(), self._terms.peak_cap_kw).shape[:-1]
         found, column = np.empty((*shape, sum(kw.shape[-1] for kw in powers))), 0
         for kw in powers:
             found[..., column : column + kw.shape[-1]] = kw
@@ -104,7 +112,7 @@ class StepCost:
         site = self._site
         limits = (0.0, site.grid.import_limit_kw, -site.grid.export_limit_kw)
         levels_kw: list[Floats] = [np.array([kw for kw in limits if math.isfinite(kw)])]
-        if site.grid.peak_charge:
+        if site.grid.bills_peaks:
             levels_kw.append(self._terms.peak_cap_kw)
         if self._reactive and self._ratio:
             left_kvar = self._load_kvar - self._solar_kvar
@@ -142,7 +150,7 @@ class StepCost:
             rate = rate + terms.limit_price * _beyond_rounding(over_kw)
         if charges_early(site):
             rate = rate + terms.early_price * np.maximum(np.minimum(battery_kw, grid_kw), 0.0)
-        if site.grid.peak_charge:
+        if site.grid.bills_peaks:
             rate = rate + terms.peak_price * np.maximum(grid_kw - terms.peak_cap_kw, 0.0)
         if site.reactive_billing.windowed:
             rate = rate - terms.import_credit * np.maximum(grid_kw, 0.0)

@@ -12,6 +12,7 @@ from ..problem import Problem, Terms
 from ..series import Floats, Ints
 from .curves import SLOPE_DECIMALS, Curve
 from .deadline import Deadline
+from .peak_months import with_shared_caps
 from .stepcost import StepCost
 from .terms import typical_price
 
@@ -48,7 +49,7 @@ class Steps:
 def sample_steps(problem: Problem, terms: Terms, deadline: Deadline) -> Steps:
     """Return the steps' costs: exact at their kinks, and closely sampled where they bend."""
     count, price = len(problem.edges_s) - 1, typical_price(problem)
-    batches = []
+    batches, terms = [], with_shared_caps(problem, terms)
     for first in range(0, count, _BATCH):
         deadline.check()
         part = problem.part(first, first + _BATCH, problem.stored_kwh)

@@ -9,12 +9,12 @@ from ..physics import Conditions, forced_power_kw, limit_power, stored_rate_kw
 from ..problem import Problem, Terms
 from ..series import HOUR_S, Floats
 from ..site import Site, Strategy
+from .peak_months import PeakMonths, peak_price
 
 # Each of prices, goals and grid limits outweighs the one before by this factor.
 _RANK = 10.0
 _CALM_SHARE = 1e-5
 _SEARCH_SHARE = 1e-5
-_SHORTEST_PEAK_HOURS = 1 / 60
 
 
 def is_penalised(site: Site) -> bool:
@@ -60,7 +60,7 @@ def goal_price(problem: Problem) -> float:
     """Return the price per kWh short of a goal, which beats all that a kWh could earn or cost."""
     site, now = problem.site, problem.conditions
     battery, billing = site.battery, site.reactive_billing
-    dearest = float(np.abs(now.buy).max() + np.abs(now.sell).max() + _peak_price(problem).max())
+    dearest = float(np.abs(now.buy).max() + np.abs(now.sell).max() + peak_price(problem).max())
     dearest += abs(problem.end_value) + battery.wear_cost + typical_price(problem)
     if is_penalised(site):
         tiers = billing.inductive_tiers + billing.capacitive_tiers
@@ -88,11 +88,13 @@ def base_terms(problem: Problem) -> Terms:
     ones, calm_price = np.ones(len(problem.edges_s) - 1), _CALM_SHARE * typical_price(problem)
     return Terms(
         limit_price=ones * limit_price(problem),
-        peak_cap_kw=paid_peak_kw(problem) if problem.site.grid.peak_charge else ones * np.inf,
+        peak_cap_kw=PeakMonths(problem).free_caps_kw()
+        if problem.site.grid.bills_peaks
+        else ones * np.inf,
         inductive_price=ones * 0,
         capacitive_price=ones * 0,
         import_credit=ones * 0,
-        peak_price=_peak_price(problem),
+        peak_price=peak_price(problem),
         calm_price=ones * calm_price,
         early_price=_lateness(problem) * calm_price if charges_early(problem.site) else ones * 0,
     )
@@ -115,23 +117,6 @@ def _lateness(problem: Problem) -> Floats:
     if not problem.site.battery.charge_curve:
         first = np.maximum(first, edges_s.searchsorted(edges_s[stop] - HOUR_S) - 1)
     return np.asarray((np.maximum(np.arange(count) - first, 0) + count - stop) / min(count, 1000))
-
-
-def paid_peak_kw(problem: Problem) -> Floats:
-    """Return, for each step, the peak that its month has already paid for."""
-    months = problem.clock.month(problem.edges_s[:-1])
-    first = problem.totals.in_month(problem.site, int(months[0]))
-    return np.where(months == months[0], first.peak_kw, 0.0)
-
-
-def _peak_price(problem: Problem) -> Floats:
-    """Return the peak charge per kWh, for a step whose quarter hour sets the peak."""
-    hours = problem.hours
-    if not problem.site.grid.peak_charge:
-        return np.zeros_like(hours)
-    quarter = problem.quarters
-    metered_hours = np.maximum(np.bincount(quarter, hours)[quarter], _SHORTEST_PEAK_HOURS)
-    return np.asarray(problem.site.grid.peak_charge / metered_hours)
 
 
 def targets_kwh(problem: Problem) -> Floats:
