@@ -1,4 +1,6 @@
-"""Time, memory and optimality of both engines: `python -m benchmarks.engines`.
+"""Time, memory and optimality of both engines: `python -m benchmarks.engines [TABLE ...]`.
+
+The tables are `convex`, `hard` and `plans`.
 
 Times are CPU times. `builtin` is timed up to its checked plan. `cvxpy` is timed for its programmes
 alone, without the dynamic programme that gives its plans their costs to go.
@@ -8,13 +10,18 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from itertools import product
 from pathlib import Path
 from statistics import mean, median
+import sys
 from time import process_time
 import tracemalloc
+from typing import Any
 
 import numpy as np
 
+from custom_components.varbitrage.core.backtest.replanning import Replanning
 from custom_components.varbitrage.core.engines import auto_end_value, base_terms, milp, solve
 from custom_components.varbitrage.core.engines.deadline import Deadline
 from custom_components.varbitrage.core.engines.objective import total_cost
@@ -22,13 +29,16 @@ from custom_components.varbitrage.core.engines.schedule import operation
 from custom_components.varbitrage.core.files.home import Home, read_home
 from custom_components.varbitrage.core.files.site import read_site_file
 from custom_components.varbitrage.core.physics import idle
+from custom_components.varbitrage.core.planner import Planner
 from custom_components.varbitrage.core.problem import Problem
 from custom_components.varbitrage.core.series import DAY_S, QUARTER_S
 from custom_components.varbitrage.core.site import (
     BillingMethod,
+    CurvePoint,
     Engine,
     Goal,
     Grid,
+    Mode,
     PowerFactor,
     ReactiveBilling,
     Site,
@@ -128,30 +138,74 @@ def report(case: str, problems: list[Problem]) -> None:
     print("|", " | ".join(cells), "|", flush=True)
 
 
-def main() -> None:
-    """Print a Markdown table. Every case has separate buy and sell prices and the PF penalty."""
-    homes = [read_home(DATA / f"{name}.csv") for name in ("de_spring", "de_autumn")]
-    site = replace(read_site_file(DATA / "home.toml"), power_factor=PowerFactor())
+def with_battery(site: Site, **changes: Any) -> Site:
+    """Return the site with some of its battery's settings changed."""
+    return replace(site, battery=replace(site.battery, **changes))
 
-    def weekly(site: Site, steps: int, every: int = 1) -> list[Problem]:
-        firsts = range(0, len(homes[0].start_s) - steps, WEEK * every)
-        return [problem_at(home, site, first, steps) for home in homes for first in firsts]
 
-    # Neither engine is timed on its first call.
-    compare(problem_at(homes[0], site, 0, 8))
+def weekly(homes: list[Home], site: Site, steps: int, every: int = 1) -> list[Problem]:
+    """Return problems with the PF penalty, some weeks apart."""
+    site = replace(site, power_factor=PowerFactor())
+    firsts = range(0, len(homes[0].start_s) - steps, WEEK * every)
+    return [problem_at(home, site, first, steps) for home in homes for first in firsts]
+
+
+def convex(homes: list[Home], site: Site) -> None:
+    """Compare the engines on ordinary problems."""
     print("|", " | ".join(TITLES), "|\n" + "|---" * len(TITLES) + "|")
     for steps, every in ((96, 1), (192, 1), (1920, 4)):
-        report("German homes", weekly(site, steps, every))
+        report("German homes", weekly(homes, site, steps, every))
 
+
+def hard(homes: list[Home], site: Site) -> None:
+    """Compare them on problems that are not convex."""
+    print("|", " | ".join(TITLES), "|\n" + "|---" * len(TITLES) + "|")
     day = read_home(DATA / "paper_day.csv")
     now = replace(day.conditions, sell=day.conditions.buy / 2)
     sites = [paper_site(0.9, ramp_kw, Strategy.PENALTY, Engine.BUILTIN) for ramp_kw in (0.5, 2, 4)]
     day = replace(day, conditions=now)
     report("The paper's day twice, small converters", [problem_at(day, s, 0, 192) for s in sites])
-    no_wear = replace(site, battery=replace(site.battery, wear_cost=0))
-    negative = [p for p in weekly(no_wear, 192) if p.conditions.sell.min() < 0]
-    report("Negative sell prices, no wear cost", negative)
-    report("Every feature on", [with_every_feature(p) for p in weekly(site, 192, 4)])
+    no_wear = weekly(homes, with_battery(site, wear_cost=0), 192)
+    report(
+        "Negative sell prices, no wear cost", [p for p in no_wear if p.conditions.sell.min() < 0]
+    )
+    report("A minimum power of 100 W", weekly(homes, with_battery(site, min_power_kw=0.1), 192, 4))
+    report("Every feature on", [with_every_feature(p) for p in weekly(homes, site, 192, 4)])
+
+
+def plans(homes: list[Home], site: Site) -> None:
+    """Time whole plans, forecast included, on six weeks of history and more."""
+    losses = with_battery(site, running_loss_kw=0.04, standby_kw=0.01)
+    sites = {
+        "Plain": site,
+        "A minimum power of 100 W": with_battery(site, min_power_kw=0.1),
+        "Learnt losses": losses,
+        "Learnt losses and taper": with_battery(
+            losses, charge_curve=(CurvePoint(90, 2), CurvePoint(96, 1))
+        ),
+        "Modes only": with_battery(site, modes=(Mode.FOLLOW_LOAD, Mode.HOLD, Mode.CHARGE)),
+        "A peak charge": replace(site, grid=Grid(peak_charge=4, peak_floor_kw=2.5)),
+    }
+    print("| Site | Mean, ms | Slowest, ms |\n|---|---|---|")
+    for name, each in sites.items():
+        times_s = []
+        for home, first in product(homes, range(6 * WEEK, 7 * WEEK, 125)):
+            past = Replanning(home, each, first)
+            request = past.controller.request(float(home.start_s[first]), 50, past.prices)
+            plan = partial(Planner().plan, request)
+            times_s.append(median(cpu_seconds(plan) for _ in range(3)))
+        print(f"| {name} | {mean(times_s) * 1e3:.1f} | {max(times_s) * 1e3:.1f} |", flush=True)
+
+
+def main() -> None:
+    """Print Markdown tables. Every case has separate buy and sell prices."""
+    homes = [read_home(DATA / f"{name}.csv") for name in ("de_spring", "de_autumn")]
+    site = read_site_file(DATA / "home.toml")
+    # Neither engine is timed on its first call.
+    compare(weekly(homes, site, 8, 8)[0])
+    tables = {table.__name__: table for table in (convex, hard, plans)}
+    for name in sys.argv[1:] or tables:
+        tables[name](homes, site)
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -26,6 +27,12 @@ def month_charge(grid: Grid, level_kw: float) -> float:
     if not grid.peak_steps:
         return grid.peak_charge * level_kw
     return grid.peak_steps[step_of(grid, level_kw)].charge
+
+
+def charge_per_kw(grid: Grid) -> float:
+    """Return the most that a kW more can cost. A step's jump counts as over a tenth of its edge."""
+    jumps = ((b.charge - a.charge) / (0.1 * a.up_to_kw) for a, b in pairwise(grid.peak_steps))
+    return max([grid.peak_charge, *jumps])
 
 
 def step_of(grid: Grid, level_kw: float) -> int:
@@ -80,6 +87,11 @@ class Intervals:
     def of_step(self) -> Ints:
         """The interval that holds each step."""
         return self.of_quarter[self.quarter_of_step]
+
+    @property
+    def by_step(self) -> bool:
+        """Whether each step is a whole interval."""
+        return np.array_equal(self.hours, self.step_hours)
 
     def import_kwh(self, grid_kw: Floats) -> Floats:
         """Return what each interval imports."""

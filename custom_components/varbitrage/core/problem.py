@@ -60,7 +60,7 @@ class Problem:
         """The steps as the peak charge groups them."""
         return Intervals.of(self.site.grid, self.clock, self.edges_s[:-1], self.hours)
 
-    @property
+    @cached_property
     def hours(self) -> Floats:
         """The length of each step."""
         return np.asarray((self.edges_s[1:] - self.edges_s[:-1]) / HOUR_S)

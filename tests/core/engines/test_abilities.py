@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from custom_components.varbitrage.core.engines import base_terms, solve
+from custom_components.varbitrage.core.engines import base_terms, builtin, peaks, solve
 from custom_components.varbitrage.core.engines.check import check_plan
 from custom_components.varbitrage.core.engines.deadline import Deadline
 from custom_components.varbitrage.core.engines.schedule import level, powers_kw
@@ -15,8 +15,8 @@ from custom_components.varbitrage.core.planner import Spread, solve_problem
 from custom_components.varbitrage.core.problem import PlanError
 from custom_components.varbitrage.core.site import Strategy
 
-from .cases import at, make, on_engine, shortfall
-from .seeded import drawn_problem
+from .cases import at, gain, make, on_engine, shortfall
+from .seeded import drawn_problem, random_problem
 
 TAPER = [{"soc": 90, "kw": 1}, {"soc": 96, "kw": 0.5}]
 LOSSLESS = {"charge_efficiency": 1, "discharge_efficiency": 1}
@@ -128,3 +128,13 @@ def test_hedged_plans_pass_the_check_on_random_sites(group):
 @pytest.mark.parametrize("seed", range(8))
 def test_the_engines_agree_within_half_a_percent(seed):
     assert -1 <= (shortfall(drawn_problem("abilities", seed, steps=12)) or 0) <= 5
+
+
+@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("traits", [["min_power"], ["min_power", "peak"], ["running_loss"]])
+def test_the_short_cut_over_the_hull_is_as_good_as_the_full_search(monkeypatch, traits, seed):
+    problem = random_problem(seed, "penalty", traits)
+    quick = gain(solve(problem))
+    for module in (builtin, peaks):
+        monkeypatch.setattr(module, "can_relax", lambda _: False)
+    assert quick >= gain(solve(problem)) - 2 * builtin.relaxed_tolerance(problem)

@@ -5,27 +5,33 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from ..physics import least_powers_kw, power_for_rate
 from ..problem import CostToGo, Plan, Problem, Terms
 from ..series import Floats
 from ..site import Strategy
 from . import lattice, mode_passes
 from .curves import Curve
 from .deadline import Deadline
-from .objective import storage_cost
+from .objective import path_cost
 from .passes import CostsToGo, backward, forward
 from .peak_months import with_shared_caps
 from .schedule import checked_plan, level, powers_kw
 from .stepcost import StepCost
 from .steps import Steps, sample_steps
+from .terms import cost_tolerance
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """Battery powers, with the terms and the costs to go that dispatch needs beside them."""
+    """Battery powers, with the terms and the costs to go that dispatch needs beside them.
+
+    `convex` says that they are known to solve a convex problem.
+    """
 
     battery_kw: Floats
     terms: Terms
     cost_to_go: Sequence[CostToGo]
+    convex: bool = False
 
 
 def without_limit(problem: Problem) -> Problem:
@@ -36,29 +42,65 @@ def without_limit(problem: Problem) -> Problem:
 
 def sweep(problem: Problem, terms: Terms, deadline: Deadline) -> Solution:
     """Return the optimum under fixed terms."""
-    steps = sample_steps(problem, terms, deadline)
-    curves = ahead = steps.curves()
+    battery, steps = problem.site.battery, sample_steps(problem, terms, deadline)
+    if can_relax(problem):
+        # The hull's optimum is a bound. Most often, following its costs to go nearly meets it.
+        rests = backward(problem, steps.hull.curves, deadline)
+        bound = _path_cost(problem, steps.hull, forward(problem, steps.hull, rests, deadline, True))
+        drawn_kwh = forward(problem, steps, rests, deadline)
+        if _path_cost(problem, steps, drawn_kwh) - bound <= relaxed_tolerance(problem):
+            return Solution(_levelled_kw(problem, steps, drawn_kwh), terms, CostsToGo(rests))
+    ahead = steps
     if problem.site.power_factor.strategy is Strategy.RECEDING:
-        ahead = sample_steps(without_limit(problem), terms, deadline).curves()
-    values = lattice.backward if lattice.needs_lattice(problem.site.battery) else backward
-    rests = values(problem, ahead, deadline)
-    return Solution(_spend(problem, steps, curves, rests, deadline), terms, CostsToGo(rests))
+        ahead = sample_steps(without_limit(problem), terms, deadline)
+    on_lattice = lattice.needs_lattice(battery)
+    rests = (lattice.backward if on_lattice else backward)(problem, ahead.curves, deadline)
+    battery_kw, convex = _spend(problem, steps, rests, deadline), steps.convex and not on_lattice
+    return Solution(battery_kw, terms, CostsToGo(rests), convex)
 
 
-def _spend(
-    problem: Problem, steps: Steps, curves: list[Curve], rests: list[Curve], deadline: Deadline
-) -> Floats:
+def can_relax(problem: Problem) -> bool:
+    """Return whether the battery has a least power, and abilities that a hull can stand for."""
+    battery, strategy = problem.site.battery, problem.site.power_factor.strategy
+    varies = battery.charge_curve or battery.discharge_curve or battery.modes
+    return any(least_powers_kw(battery)) and not varies and strategy is not Strategy.RECEDING
+
+
+def relaxed_tolerance(problem: Problem) -> float:
+    """Return how far above the hull's bound a plan may be. A lattice would be no exacter."""
+    return cost_tolerance(problem) * (10 if lattice.needs_lattice(problem.site.battery) else 2)
+
+
+def relaxed_sweep(problem: Problem, terms: Terms, deadline: Deadline) -> tuple[Solution, float]:
+    """Return the optimum on the steps' hulls, and its cost, which no real plan can beat."""
+    hull = sample_steps(problem, terms, deadline).hull
+    rests = backward(problem, hull.curves, deadline)
+    drawn_kwh = forward(problem, hull, rests, deadline, True)
+    battery_kw = power_for_rate(problem.site.battery, -drawn_kwh / problem.hours)
+    return Solution(battery_kw, terms, CostsToGo(rests), True), _path_cost(problem, hull, drawn_kwh)
+
+
+def _path_cost(problem: Problem, steps: Steps, drawn_kwh: Floats) -> float:
+    return steps.cost(drawn_kwh) + path_cost(problem, problem.stored_kwh - drawn_kwh.cumsum())
+
+
+def _spend(problem: Problem, steps: Steps, rests: list[Curve], deadline: Deadline) -> Floats:
     """Return the battery's powers from the forward pass."""
     if problem.site.battery.modes:
-        return powers_kw(problem, mode_passes.forward(problem, curves, rests))
-    return powers_kw(problem, level(problem, steps, forward(problem, curves, rests, deadline)))
+        return powers_kw(problem, mode_passes.forward(problem, steps.curves, rests))
+    return _levelled_kw(problem, steps, forward(problem, steps, rests, deadline))
+
+
+def _levelled_kw(problem: Problem, steps: Steps, drawn_kwh: Floats) -> Floats:
+    return powers_kw(problem, level(problem, steps, drawn_kwh))
 
 
 def swept_cost(problem: Problem, found: Solution) -> float:
     """Return the cost that `sweep` minimised."""
     terms = with_shared_caps(problem, found.terms)
     rate = StepCost(problem.site, problem.conditions, terms).rate(found.battery_kw[:, None])
-    return float(rate[:, 0] @ problem.hours) + storage_cost(problem, found.battery_kw)
+    stored_kwh = problem.stored_path_kwh(found.battery_kw)
+    return float(rate[:, 0] @ problem.hours) + path_cost(problem, stored_kwh)
 
 
 def follow(problem: Problem, terms: Terms, cost_to_go: CostsToGo) -> Plan:
@@ -68,5 +110,5 @@ def follow(problem: Problem, terms: Terms, cost_to_go: CostsToGo) -> Plan:
     """
     deadline = Deadline(problem.site.planner.time_limit_s)
     steps = sample_steps(problem, terms, deadline)
-    battery_kw = _spend(problem, steps, steps.curves(), cost_to_go.curves, deadline)
+    battery_kw = _spend(problem, steps, cost_to_go.curves, deadline)
     return checked_plan(problem, terms, cost_to_go, battery_kw)

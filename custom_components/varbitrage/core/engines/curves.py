@@ -6,8 +6,9 @@ A convex curve has a few dozen segments, where plain Python beats numpy's cost p
 from __future__ import annotations
 
 from array import array
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from itertools import accumulate
+from operator import mul
 from typing import NamedTuple
 
 import numpy as np
@@ -50,6 +51,15 @@ class Curve(NamedTuple):
         widths[0] = self.start
         return np.add.accumulate(widths), np.add.accumulate(rises)
 
+    def heights(self, points: list[float]) -> list[float]:
+        """Return the curve at a few points, measured from its start."""
+        if not (last := len(self.slopes)):
+            return [0.0] * len(points)
+        edges, rises = self.edges(), [0.0, *accumulate(map(mul, self.widths, self.slopes))]
+        cells = [bisect_right(edges, x, 1, last) - 1 for x in points]
+        pairs = zip(cells, points, strict=True)
+        return [rises[cell] + self.slopes[cell] * (x - edges[cell]) for cell, x in pairs]
+
     def edges(self) -> list[float]:
         """Return where the segments begin and end."""
         return list(accumulate(self.widths, initial=self.start))
@@ -78,21 +88,27 @@ def charge_shortfall(curve: Curve, target: float, price: float) -> Curve:
 def convolve(step: Curve, rest: Curve, low: float, high: float) -> Curve:
     """Return s -> the least step(u) + rest(s - u), from `low` to `high`, which it must span."""
     if step.convex and rest.convex:
-        return _merge_slopes(step, rest, low, high)
+        return merge_slopes(step, rest, low, high, rest.start + sum(rest.widths))
     if high - low < _SLIVER:
         return Curve(low, array("d"), array("d"), True)
     return _lower_envelope(*_touching_segments(step, rest), low, high)
 
 
-def _merge_slopes(step: Curve, rest: Curve, low: float, high: float) -> Curve:
-    """Convolve convex curves: sort their segments by slope, then trim both ends."""
-    widths, slopes, at = rest.widths[:], rest.slopes[:], 0
-    for index, slope in enumerate(step.slopes):
+def merge_slopes(
+    step: Curve, rest: Curve, low: float, high: float, rest_end: float | None = None
+) -> Curve:
+    """Convolve convex curves: sort their segments by slope, then trim both ends.
+
+    `rest` ends at `high` unless another end is given.
+    """
+    widths, slopes, at, end = rest.widths[:], rest.slopes[:], 0, step.start
+    for width, slope in zip(step.widths, step.slopes):  # noqa: B905  The check costs a tenth.
         at = bisect_left(slopes, slope, at)
+        end += width
         if at < len(slopes) and slopes[at] == slope:
-            widths[at] += step.widths[index]
+            widths[at] += width
         else:
-            widths.insert(at, step.widths[index])
+            widths.insert(at, width)
             slopes.insert(at, slope)
     extra = low - step.start - rest.start
     while widths and widths[0] <= extra + _SLIVER:
@@ -100,7 +116,7 @@ def _merge_slopes(step: Curve, rest: Curve, low: float, high: float) -> Curve:
         del widths[0], slopes[0]
     if widths:
         widths[0] -= extra
-    extra = low + sum(widths) - high
+    extra = end if rest_end is None else end + rest_end - high
     while widths and widths[-1] <= extra + _SLIVER:
         extra -= widths[-1]
         del widths[-1], slopes[-1]

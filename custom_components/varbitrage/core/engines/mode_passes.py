@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from array import array
+from operator import add
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from ..problem import Problem, Terms
 from ..series import Floats
 from .curves import Curve
 from .lattice import levels_kwh, mode_draws_kwh
-from .passes import idle_gap_kw, in_gap
+from .passes import idle_gap_kw
 from .stepcost import StepCost
 from .terms import forced_start_kw, goal_price, targets_kwh, typical_price
 
@@ -24,15 +25,23 @@ def forward(problem: Problem, steps: list[Curve], rests: list[Curve]) -> Floats:
     battery, hours = problem.site.battery, problem.hours
     forced_kw = np.array(forced_start_kw(problem))
     drawn: list[float] = (-stored_rate_kw(battery, forced_kw) * hours[: len(forced_kw)]).tolist()
-    draws_kwh, gap_kw = mode_draws_kwh(problem).T, idle_gap_kw(battery)
+    draws_kwh = mode_draws_kwh(problem).T.tolist()
+    gaps_kwh = (hours[:, None] * idle_gap_kw(battery) + [1e-10, -1e-10]).tolist()
+    tapers = battery.charge_curve or battery.discharge_curve
+    floor, ceiling = battery.floor_kwh, battery.ceiling_kwh
     stored_kwh, tie = problem.stored_kwh - sum(drawn), 1e-10 * typical_price(problem)
     for index in range(len(drawn), len(steps)):
-        least_kwh, most_kwh = reach_kwh(battery, stored_kwh, hours[index])
-        after_kwh = np.minimum(np.maximum(stored_kwh - draws_kwh[index], least_kwh), most_kwh)
-        after_kwh[in_gap(stored_kwh - after_kwh, gap_kw * hours[index])] = stored_kwh
-        costs = np.interp(stored_kwh - after_kwh, *steps[index].points())
-        costs += np.interp(after_kwh, *rests[index].points())
-        drawn.append(stored_kwh - float(after_kwh[(costs <= costs.min() + tie).argmax()]))
+        least_kwh, most_kwh = min(floor, stored_kwh), max(ceiling, stored_kwh)
+        if tapers:
+            least_kwh, most_kwh = map(float, reach_kwh(battery, stored_kwh, hours[index]))
+        low, high, (least, most) = stored_kwh - most_kwh, stored_kwh - least_kwh, gaps_kwh[index]
+        reached = (min(max(u, low), high) for u in draws_kwh[index])
+        options = [0.0 if least < u < most else u for u in reached]
+        step_costs = steps[index].heights(options)
+        to_go = rests[index].heights([stored_kwh - u for u in options])
+        costs = list(map(add, step_costs, to_go))
+        cheapest = min(costs) + tie
+        drawn.append(next(u for u, cost in zip(options, costs, strict=True) if cost <= cheapest))
         stored_kwh -= drawn[-1]
     return np.array(drawn)
 

@@ -23,15 +23,15 @@ def total_cost(problem: Problem, run: Operation) -> float:
     )
     bill = settlement(problem, run)
     charges = bill.peak_charge + (bill.reactive_charge if is_penalised(site) else 0.0)
-    return float(rate @ problem.hours) + charges + storage_cost(problem, run.battery_kw)
+    stored_kwh = problem.stored_path_kwh(run.battery_kw)
+    return float(rate @ problem.hours) + charges + path_cost(problem, stored_kwh)
 
 
-def storage_cost(problem: Problem, battery_kw: Floats) -> float:
+def path_cost(problem: Problem, stored_kwh: Floats) -> float:
     """Return the price of missed goals, less the worth of the charge gained."""
-    stored_kwh = problem.stored_path_kwh(battery_kw)
     short_kwh = np.maximum(targets_kwh(problem) - stored_kwh, 0.0).sum()
     gained_kwh = stored_kwh[-1] - problem.stored_kwh
-    return float(goal_price(problem) * short_kwh - problem.end_value * gained_kwh)
+    return float((short_kwh and goal_price(problem) * short_kwh) - problem.end_value * gained_kwh)
 
 
 def settlement(problem: Problem, run: Operation) -> Settlement:

@@ -14,14 +14,25 @@ from ..physics import curve_bands, least_powers_kw, reach_kwh, stored_rate_kw
 from ..problem import CostToGo, Problem
 from ..series import Bools, Floats
 from ..site import Battery
-from .curves import SLOPE_DECIMALS, Curve, charge_shortfall, convolve, cut, join, simplify
+from .curves import (
+    SLOPE_DECIMALS,
+    Curve,
+    charge_shortfall,
+    convolve,
+    cut,
+    join,
+    merge_slopes,
+    simplify,
+)
 from .deadline import Deadline
+from .steps import Steps
 from .terms import forced_start_kw, goal_price, targets_kwh, typical_price
 
 # Curves with more segments are simplified, by up to this share of a full step's cost.
 _MANY_SEGMENTS = 128
 _SIMPLIFY_ERROR = 1e-5
 _ROUNDING_KWH = 1e-10
+_STEPS_PER_CHECK = 16
 
 
 class CostsToGo(Sequence[CostToGo]):
@@ -58,8 +69,10 @@ def backward(problem: Problem, steps: list[Curve], deadline: Deadline) -> list[C
     end_slope = np.array([-problem.end_value]).round(SLOPE_DECIMALS)
     rest = Curve.from_segments(low, np.array([high - low]), end_slope)
     curves = []
-    for step, target in zip(reversed(steps), reversed(targets), strict=True):
-        deadline.check()
+    for index in range(len(steps) - 1, -1, -1):
+        step, target = steps[index], targets[index]
+        if not index % _STEPS_PER_CHECK:
+            deadline.check()
         if target > low:
             rest = charge_shortfall(rest, target, shortfall_price)
         curves.append(rest)
@@ -70,6 +83,8 @@ def backward(problem: Problem, steps: list[Curve], deadline: Deadline) -> list[C
         elif high > ceiling:
             above = convolve(cut(step, 0, np.inf), rest, ceiling, high)
             rest = join(convolve(step, cut(rest, low, ceiling), low, ceiling), above)
+        elif step.convex and rest.convex:
+            rest = merge_slopes(step, rest, low, high)
         else:
             rest = convolve(step, rest, low, high)
         if len(rest.widths) > _MANY_SEGMENTS:
@@ -90,8 +105,10 @@ def in_gap(drawn_kwh: Floats, gap_kwh: Floats) -> Bools:
     return np.asarray(above & (drawn_kwh < discharge_kwh - _ROUNDING_KWH))
 
 
-def forward(problem: Problem, steps: list[Curve], rests: list[Curve], deadline: Deadline) -> Floats:
-    """Return the energy that each step draws from the cells.
+def forward(
+    problem: Problem, steps: Steps, rests: list[Curve], deadline: Deadline, relaxed: bool = False
+) -> Floats:
+    """Return the energy that each step draws from the cells. `relaxed` allows any small power.
 
     Of equally good amounts it takes the nearest to self-consumption: a kWh stored or used now is
     surer than the forecast of a later chance.
@@ -101,49 +118,48 @@ def forward(problem: Problem, steps: list[Curve], rests: list[Curve], deadline: 
     forced_kw = np.array(forced_start_kw(problem))
     drawn: list[float] = (-stored_rate_kw(battery, forced_kw) * hours[: len(forced_kw)]).tolist()
     preferred = (-stored_rate_kw(battery, now.pv_kw - now.load_kw) * hours).tolist()
-    gap_kw = idle_gap_kw(battery)
-    gaps = (hours[:, None] * gap_kw).tolist() if gap_kw.any() else [None] * len(steps)
+    gap_kwh = hours[:, None] * idle_gap_kw(battery) * (not relaxed)
+    gaps = np.add(gap_kwh, [_ROUNDING_KWH, -_ROUNDING_KWH]).tolist()
+    # With no gap, too few steps are not convex for their hulls to save time.
+    hulls, bridges = (
+        (steps.hull.curves, steps.bridges_kwh()) if gap_kwh.any() else (steps.curves, {})
+    )
     # Between these, no curve limits the power.
     lowest = -float(curve_bands(battery, -1)[0][1])
     highest = float(curve_bands(battery, 1)[0][1])
     stored_kwh, tie = problem.stored_kwh - sum(drawn), 1e-10 * typical_price(problem)
-    for index in range(len(drawn), len(steps)):
-        deadline.check()
-        choice = (steps[index], rests[index], stored_kwh, preferred[index], gaps[index], tie)
-        low = stored_kwh - ceiling if stored_kwh < ceiling else 0.0
-        high = stored_kwh - floor if stored_kwh > floor else 0.0
-        amount = _draw(*choice, low, high)
-        if amount and (
-            stored_kwh - amount > highest if amount < 0 else stored_kwh - amount < lowest
-        ):
+
+    def draw(low: float, high: float) -> float:
+        """Return the cheapest draw between two bounds."""
+        rest, wanted, (least, most) = rests[index], preferred[index], gaps[index]
+        if rest.convex and hulls[index].convex:
+            # The best on the hull is the best of all, if the battery can really do it.
+            u = _convex_draw(hulls[index], rest, stored_kwh, wanted)
+            u = low if u < low else high if u > high else u
+            u = 0.0 if -_ROUNDING_KWH < u < _ROUNDING_KWH else u
+            bridged = index in bridges and any(a < u < b for a, b in bridges[index])
+            if not (bridged or (u and least < u < most)):
+                return u
+        find = _segment_options if rest.convex else _corner_options
+        options = find(steps.curve(index), rest, stored_kwh, wanted, low, high)
+        options = [(cost, u) for cost, u in options if not least < u < most or u == 0]
+        cheapest = min(options)[0] + tie
+        return min((abs(u - wanted), u) for cost, u in options if cost <= cheapest)[1]
+
+    for index in range(len(drawn), steps.count):
+        if not index % _STEPS_PER_CHECK:
+            deadline.check()
+        amount = draw(
+            stored_kwh - ceiling if stored_kwh < ceiling else 0.0,
+            stored_kwh - floor if stored_kwh > floor else 0.0,
+        )
+        after_kwh = stored_kwh - amount
+        if amount and (after_kwh > highest if amount < 0 else after_kwh < lowest):
             least_kwh, most_kwh = reach_kwh(battery, stored_kwh, hours[index])
-            amount = _draw(*choice, stored_kwh - float(most_kwh), stored_kwh - float(least_kwh))
+            amount = draw(stored_kwh - float(most_kwh), stored_kwh - float(least_kwh))
         drawn.append(amount)
         stored_kwh -= amount
     return np.array(drawn)
-
-
-def _draw(
-    step: Curve,
-    rest: Curve,
-    stored_kwh: float,
-    preferred_kwh: float,
-    gap_kwh: list[float] | None,
-    tie: float,
-    low: float,
-    high: float,
-) -> float:
-    """Return the cheapest draw between two bounds, and of equals the nearest to the preferred."""
-    if step.convex and rest.convex and not gap_kwh:
-        amount = _convex_draw(step, rest, stored_kwh, preferred_kwh)
-        return low if amount < low else high if amount > high else amount
-    find = _segment_options if rest.convex else _corner_options
-    options = find(step, rest, stored_kwh, preferred_kwh, low, high)
-    if gap_kwh:
-        least, most = gap_kwh[0] + _ROUNDING_KWH, gap_kwh[1] - _ROUNDING_KWH
-        options = [(cost, u) for cost, u in options if not least < u < most or u == 0]
-    cheapest = min(options)[0] + tie
-    return min((abs(u - preferred_kwh), u) for cost, u in options if cost <= cheapest)[1]
 
 
 def _convex_draw(step: Curve, rest: Curve, stored_kwh: float, preferred_kwh: float) -> float:

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from itertools import pairwise
 import math
 
 import numpy as np
 
-from ..peak_bill import Intervals, mean_of_highest, month_charge, step_of
+from ..peak_bill import charge_per_kw, mean_of_highest, month_charge, step_of
 from ..physics import Conditions, power_bounds
 from ..problem import Problem, Terms
 from ..series import Floats, Ints
@@ -130,8 +129,6 @@ class PeakMonths:
         charging counts as dearer than serving the load by the battery's round trip.
         """
         site, found, interval = self._problem.site, self.intervals, self._of_step
-        if len(found.hours) == len(interval) and (found.hours == found.step_hours).all():
-            return terms
         place = np.arange(len(interval)) - interval.searchsorted(interval)
         width, hours = int(place.max()) + 1, found.step_hours
         low, high = power_bounds(site, now)
@@ -170,7 +167,7 @@ class PeakMonths:
 
 def with_shared_caps(problem: Problem, terms: Terms, now: Conditions | None = None) -> Terms:
     """Return terms whose caps bind each step on its own, as a step's cost needs them."""
-    if not problem.site.grid.bills_peaks:
+    if not problem.site.grid.bills_peaks or problem.peak_intervals.by_step:
         return terms
     return PeakMonths(problem).shared(terms, problem.conditions if now is None else now)
 
@@ -181,17 +178,12 @@ def caps_in(month: Month, terms: Terms) -> Floats:
 
 
 def peak_price(problem: Problem) -> Floats:
-    """Return the price per kWh above a cap: the whole charge, as if that interval set the peak.
-
-    A step's jump is taken to come over a tenth of its edge.
-    """
-    grid = problem.site.grid
-    if not grid.bills_peaks:
+    """Return the price per kWh above a cap: the whole charge, as if that interval set the peak."""
+    if not problem.site.grid.bills_peaks:
         return np.zeros_like(problem.hours)
-    jumps = [(b.charge - a.charge) / (0.1 * a.up_to_kw) for a, b in pairwise(grid.peak_steps)]
-    found: Intervals = problem.peak_intervals
-    per_kw = max([grid.peak_charge, *jumps])
-    return np.asarray(per_kw / np.maximum(found.hours, _SHORTEST_HOURS)[found.of_step])
+    found = problem.peak_intervals
+    hours = np.maximum(found.hours, _SHORTEST_HOURS)[found.of_step]
+    return np.asarray(charge_per_kw(problem.site.grid) / hours)
 
 
 def _daily_highest(day: Ints, values: Floats) -> Floats:

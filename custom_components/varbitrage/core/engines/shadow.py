@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..peak_bill import charge_per_kw
 from ..physics import operate, power_for_rate, stored_rate_kw
 from ..problem import Problem, Terms
 from ..series import Floats
@@ -15,31 +16,50 @@ from .deadline import Deadline
 from .linesearch import narrow
 from .objective import total_cost
 from .peak_months import PeakMonths
+from .peaks import search_caps
 from .terms import cost_tolerance
 from .windows import Windows
 
 _MOST_ROUNDS = 16
+_SLIGHT = 0.1
 
 
 def search_prices(problem: Problem, terms: Terms, deadline: Deadline) -> Solution:
-    """Return the best solution under any shadow prices, or a blend of such solutions.
+    """Return the best solution under any shadow prices, and under the best caps beside them."""
+    windows, capped = Windows(problem), problem.site.grid.bills_peaks
+    prices = windows.allocate(np.zeros_like(problem.hours)).prices
+    for _ in range(2):
+        start = (search_caps if capped else sweep)(problem, windows.priced(terms, prices), deadline)
+        found, truest = _from(problem, windows, start, prices, deadline)
+        # The caps stand unless the prices have moved enough to rival the charge on a kW.
+        moved = np.abs(truest - prices).max() * problem.hours.sum()
+        if not capped or moved <= _SLIGHT * charge_per_kw(problem.site.grid):
+            break
+        prices = truest
+    return found
+
+
+def _from(
+    problem: Problem, windows: Windows, found: Solution, prices: Floats, deadline: Deadline
+) -> tuple[Solution, Floats]:
+    """Improve on the solution under some prices by blending in others. Return the truest prices.
 
     Each sweep gives a lower bound on the cost. Where the converter has room for all the Q that is
     worth supplying, the first solution meets it.
     """
-    windows, tolerance = Windows(problem), cost_tolerance(problem)
+    terms, tolerance = found.terms, cost_tolerance(problem)
     top = np.array([[register.top_price] for register in windows.registers])
-    prices = windows.allocate(np.zeros_like(problem.hours)).prices
     move, stride = np.zeros_like(prices), top
     peak_cost = PeakMonths(problem).added_charge(terms) if problem.site.grid.bills_peaks else 0.0
     battery_kw, least, bound = np.zeros_like(problem.hours), np.inf, -np.inf
     for attempt in range(_MOST_ROUNDS):
-        found = sweep(problem, windows.priced(terms, prices), deadline)
+        if attempt:
+            found = sweep(problem, windows.priced(terms, prices), deadline)
         cost, implied = _score(problem, windows, found.battery_kw)
         floor = swept_cost(problem, found) + windows.past_cost(prices) + peak_cost
         # The highest bound comes from the truest prices, which dispatch then uses.
         if floor > bound:
-            bound, truest = floor, found
+            bound, truest, truest_prices = floor, found, prices
         ends = {0.0: least, 1.0: cost}
         if attempt and min(least, cost) - bound > tolerance:
             battery_kw, least = _blend(problem, windows, battery_kw, found.battery_kw, ends)
@@ -54,7 +74,7 @@ def search_prices(problem: Problem, terms: Terms, deadline: Deadline) -> Solutio
         if not move.any():
             break
         prices = prices + move
-    return replace(truest, battery_kw=battery_kw)
+    return replace(truest, battery_kw=battery_kw), truest_prices
 
 
 def _score(problem: Problem, windows: Windows, battery_kw: Floats) -> tuple[float, Floats]:

@@ -98,16 +98,9 @@ def _search(problem: Problem, deadline: Deadline) -> Solution:
     site, terms = problem.site, base_terms(problem)
     if site.grid.bills_peaks and site.power_factor.strategy is Strategy.RECEDING:
         return sweep(problem, _search(without_limit(problem), deadline).terms, deadline)
-    if not is_windowed(site):
-        found = sweep(problem, terms, deadline)
-        return search_caps(problem, found, deadline) if site.grid.bills_peaks else found
-    found = search_prices(problem, terms, deadline)
-    if not site.grid.bills_peaks:
-        return found
-    capped = search_caps(problem, sweep(problem, found.terms, deadline), deadline)
-    if (capped.terms.peak_cap_kw == terms.peak_cap_kw).all():
-        return found
-    return search_prices(problem, capped.terms, deadline)
+    if is_windowed(site):
+        return search_prices(problem, terms, deadline)
+    return (search_caps if site.grid.bills_peaks else sweep)(problem, terms, deadline)
 
 
 def _joined(parts: list[Solution]) -> Solution:

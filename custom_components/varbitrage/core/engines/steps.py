@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from array import array
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..physics import stored_rate_kw
 from ..problem import Problem, Terms
-from ..series import Floats, Ints
+from ..series import Bools, Floats, Ints
 from .curves import SLOPE_DECIMALS, Curve
 from .deadline import Deadline
 from .peak_months import with_shared_caps
@@ -20,43 +21,103 @@ from .terms import typical_price
 _CHORD_ERROR = 2e-5
 # Steps sampled at once, which bounds the memory that a long file needs.
 _BATCH = 1024
+_INSIDE_KWH = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
 class Steps:
-    """The segments of all steps' curves, in order. Each curve spans 0 kWh: idle is allowed."""
+    """The segments of all steps' curves, in order. Each curve spans 0 kWh: idle is allowed.
+
+    `base` is the cost of all steps at the start of their curves.
+    """
 
     step: Ints
     start_kwh: Floats
     width_kwh: Floats
     slope: Floats
     count: int
+    base: float
 
-    def curves(self) -> list[Curve]:
-        """Return each step's curve."""
+    @cached_property
+    def _concave(self) -> Bools:
+        """For each segment but the first, whether it is flatter than its step's one before."""
+        return np.asarray((self.slope[1:] < self.slope[:-1]) & (self.step[1:] == self.step[:-1]))
+
+    @property
+    def convex(self) -> bool:
+        """Whether every step's curve is."""
+        return not self._concave.any()
+
+    @cached_property
+    def _table(self) -> tuple[array[float], array[float], list[tuple[float, int, int, bool]]]:
         bounds = self.step.searchsorted(np.arange(self.count + 1))
         starts = np.where(bounds[1:] > bounds[:-1], np.append(self.start_kwh, 0.0)[bounds[:-1]], 0)
-        concave = (self.slope[1:] < self.slope[:-1]) & (self.step[1:] == self.step[:-1])
-        convex = np.bincount(self.step[1:][concave], minlength=self.count) == 0
-        widths, slopes = array("d", self.width_kwh.tobytes()), array("d", self.slope.tobytes())
+        convex = np.bincount(self.step[1:][self._concave], minlength=self.count) == 0
         columns = (starts, bounds[:-1], bounds[1:], convex)
-        return [
-            Curve(start, widths[first:stop], slopes[first:stop], is_convex)
-            for start, first, stop, is_convex in zip(*(c.tolist() for c in columns), strict=True)
-        ]
+        rows = list(zip(*(column.tolist() for column in columns), strict=True))
+        return array("d", self.width_kwh.tobytes()), array("d", self.slope.tobytes()), rows
+
+    def curve(self, index: int) -> Curve:
+        """Return one step's curve."""
+        widths, slopes, rows = self._table
+        start, first, stop, convex = rows[index]
+        return Curve(start, widths[first:stop], slopes[first:stop], convex)
+
+    @cached_property
+    def curves(self) -> list[Curve]:
+        """Each step's curve."""
+        widths, slopes, rows = self._table
+        return [Curve(start, widths[a:b], slopes[a:b], convex) for start, a, b, convex in rows]
+
+    def cost(self, drawn_kwh: Floats) -> float:
+        """Return the cost of drawing this in each step."""
+        into_kwh = np.minimum(drawn_kwh[self.step] - self.start_kwh, self.width_kwh)
+        return self.base + float(np.maximum(into_kwh, 0.0) @ self.slope)
+
+    @property
+    def hull(self) -> Steps:
+        """The highest convex curves below these: as if a step could be shared between powers."""
+        return self if self.convex else self._pooled[0]
+
+    def bridges_kwh(self) -> dict[int, list[tuple[float, float]]]:
+        """Return, by step, the draws between which the hull lies below the curve."""
+        found: dict[int, list[tuple[float, float]]] = {}
+        if not self.convex:
+            hull, pooled = self._pooled
+            ends = hull.start_kwh[pooled] + _INSIDE_KWH
+            ends = np.c_[ends, ends + hull.width_kwh[pooled] - 2 * _INSIDE_KWH]
+            for step, (low, high) in zip(hull.step[pooled].tolist(), ends.tolist(), strict=True):
+                found.setdefault(step, []).append((low, high))
+        return found
+
+    @cached_property
+    def _pooled(self) -> tuple[Steps, Bools]:
+        """Pool neighbours that bend the wrong way until none do. Mark the pooled segments."""
+        first, step, joins = np.arange(len(self.step)), self.step, self._concave
+        rises = self.width_kwh * self.slope
+        while True:
+            first = first[np.append(True, ~joins)]
+            step, width_kwh = self.step[first], np.add.reduceat(self.width_kwh, first)
+            pooled = np.diff(first, append=len(rises)) > 1
+            chords = (np.add.reduceat(rises, first) / width_kwh).round(SLOPE_DECIMALS)
+            slope = np.where(pooled, chords, self.slope[first])
+            if not (joins := (slope[1:] < slope[:-1]) & (step[1:] == step[:-1])).any():
+                hull = Steps(step, self.start_kwh[first], width_kwh, slope, self.count, self.base)
+                return hull, pooled
 
 
 def sample_steps(problem: Problem, terms: Terms, deadline: Deadline) -> Steps:
     """Return the steps' costs: exact at their kinks, and closely sampled where they bend."""
     count, price = len(problem.edges_s) - 1, typical_price(problem)
-    batches, terms = [], with_shared_caps(problem, terms)
+    batches, base, terms = [], 0.0, with_shared_caps(problem, terms)
     for first in range(0, count, _BATCH):
         deadline.check()
         part = problem.part(first, first + _BATCH, problem.stored_kwh)
         step, battery_kw, rate = _sample(part, terms[first : first + _BATCH], price)
+        base += float(rate[step.searchsorted(np.arange(step[-1] + 1))] @ part.hours)
         batches.append(_segments(part, step, battery_kw, rate, first))
     step, start_kwh, width_kwh, slope = map(np.concatenate, zip(*batches, strict=True))
-    return Steps(step, start_kwh, width_kwh, slope, count)
+    return Steps(step, start_kwh, width_kwh, slope, count, base)
 
 
 def _sample(problem: Problem, terms: Terms, price: float) -> tuple[Ints, Floats, Floats]:

@@ -13,7 +13,9 @@ from ..site import Site, Tier
 from ..tariff import billed_hours, billing_windows, reactive_loss_price, tiered_charge
 from .terms import is_penalised, usage_price
 
-_BISECTIONS = 30
+# A price is found to this many bits. A short horizon tries many prices at once.
+_PRICE_BITS = 30
+_SHORT_STEPS = 400
 
 
 def is_windowed(site: Site) -> bool:
@@ -46,9 +48,10 @@ class Register:
 
     def allowance_kvarh(self, price: Floats, import_kwh: Floats) -> Floats:
         """Return the total up to which a kvarh is billed no more than this price."""
-        tier = np.searchsorted([tier.price for tier in self.tiers], price, side="right")
-        ratios = np.array([*(tier.ratio for tier in self.tiers), 0.0])
-        return np.where(tier < len(self.tiers), ratios[tier] * import_kwh, np.inf)
+        allowance_kvarh = np.full_like(price, np.inf)
+        for tier in reversed(self.tiers):
+            allowance_kvarh = np.where(price < tier.price, tier.ratio * import_kwh, allowance_kvarh)
+        return allowance_kvarh
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,19 +144,26 @@ class Windows:
         usage = max(2 * usage_price(site), 1e-30)
         import_kwh = register.past_kwh + self.total(register, import_kw)
         uncorrected_kvarh = register.past_kvarh + self.total(register, load_kvar)
-        weights = self._problem.hours
+        hours, firsts = self._problem.hours, self.window.searchsorted(np.arange(self.count))
 
         def supply(price: Floats) -> tuple[Floats, Floats]:
-            offered = price[self.window]
+            offered = price[..., self.window]
             worth_kvar = np.maximum(offered - loss_price, 0.0) / usage
             kvar = solar_kvar * (offered > 0) + np.minimum(battery_kvar, worth_kvar)
-            return kvar, uncorrected_kvarh - np.bincount(self.window, kvar * weights)
+            return kvar, uncorrected_kvarh - np.add.reduceat(kvar * hours, firsts, axis=-1)
 
-        low, high = np.zeros(self.count), np.full(self.count, register.top_price)
-        for _ in range(_BISECTIONS):
-            middle = (low + high) / 2
-            too_low = supply(middle)[1] > register.allowance_kvarh(middle, import_kwh)
-            low, high = np.where(too_low, middle, low), np.where(too_low, high, middle)
+        bits = 3 if len(hours) <= _SHORT_STEPS else 1
+        low, width, trials = (
+            np.zeros(self.count),
+            register.top_price,
+            np.arange(1, 2**bits)[:, None],
+        )
+        for _ in range(_PRICE_BITS // bits):
+            width /= 2**bits
+            prices = low + width * trials
+            too_low = supply(prices)[1] > register.allowance_kvarh(prices, import_kwh)
+            low = low + width * too_low.sum(axis=0)
+        high = np.where(low + 1.5 * width > register.top_price, register.top_price, low + width)
         (least, most_kvarh), (most, least_kvarh) = supply(low), supply(high)
         # Steps that offer Q at the same price share the work in proportion.
         over_kvarh = np.maximum(most_kvarh - register.allowance_kvarh(high, import_kwh), 0.0)
