@@ -70,7 +70,7 @@ def true_figures(site: Site, hardware: Hardware) -> Site:
 
 
 def saving_after_a_week(home: Home, site: Site, hardware: Hardware) -> tuple[float, Battery]:
-    """Return the simulator's saving, with the change of charge credited, and what was planned on."""
+    """Return the simulator's saving, with the change of charge credited, and what was learnt."""
     days = np.array([HISTORY_DAYS, HISTORY_DAYS + LEARNING_DAYS])
     first, scored = home.start_s.searchsorted(home.start_s[0] + days * DAY_S).tolist()
     rig = FaultyRig(home, site, hardware, first).run(first, scored)

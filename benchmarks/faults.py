@@ -59,12 +59,14 @@ def report(rig: FaultyRig) -> None:
     """Print what the simulator counted."""
     tracking, booked = rig.site.dispatch, rig.loop.controller.ledger.saving
     allowed_s = tracking.response_s + tracking.min_interval_s
-    long = [breach for breach in rig.breaches if breach.seconds > allowed_s]
     print(f"Saving: booked {booked:.2f}, true {rig.saving:.2f}, {booked / rig.saving - 1:+.2%}")
-    print(f"Breaches that could be held: {len(rig.breaches)}, over {allowed_s:g} s: {len(long)}")
-    for (limit, kind), count in Counter((b.limit, b.kind) for b in long).most_common():
-        most_s = max(b.seconds for b in long if (b.limit, b.kind) == (limit, kind))
-        print(f"  {count:4} {limit}, {kind}, at most {most_s:g} s")
+    for handed_back, name in enumerate(("in control", "still handed back after a fault")):
+        found = [breach for breach in rig.breaches if breach.handed_back == handed_back]
+        long = [breach for breach in found if breach.seconds > allowed_s]
+        print(f"Breaches while {name}: {len(found)}, over {allowed_s:g} s: {len(long)}")
+        for (limit, kind), count in Counter((b.limit, b.kind) for b in long).most_common():
+            most_s = max(b.seconds for b in long if (b.limit, b.kind) == (limit, kind))
+            print(f"  {count:4} {limit}, {kind}, at most {most_s:g} s")
     print(f"Broken with a false meter or charge, or no automation: {rig.blind_s / HOUR_S:.1f} h")
     print(f"Handed back: {rig.handed_back_s / HOUR_S:.1f} h. Writes: {rig.inverter.writes}")
     print("Alarms:", dict(rig.alarms.most_common()) or "none")

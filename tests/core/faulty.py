@@ -58,7 +58,7 @@ class Fault:
 
 
 def seeded_faults(start_s, end_s, count, seed):
-    """Return faults of every kind, one after another, of 2 to 30 minutes. A spike is one reading."""
+    """Return faults of every kind in turn, of 2 to 30 minutes. A spike is one reading."""
     rng, slot_s = np.random.default_rng(seed), (end_s - start_s) / max(count, 1)
     faults = []
     for index, kind in enumerate(rng.permutation(np.resize(KINDS, count)).tolist()):
@@ -70,19 +70,20 @@ def seeded_faults(start_s, end_s, count, seed):
 
 @dataclass
 class Breach:
-    """A limit that stayed broken, with the latest fault at its start."""
+    """A limit that stayed broken, with the latest fault at its start, and who had control."""
 
     limit: str
     start_s: float
     seconds: float
     kind: str
+    handed_back: bool
 
 
 class FaultyRig(RealRig):
     """Counts the true saving, what would raise a repair, and each breach of a limit.
 
     A limit could be held if the battery had the power and charge for it, took commands, and the
-    meter and the state of charge were true. `blind_s` is how long one was broken where they were not.
+    meter and the state of charge were true. `blind_s` counts the breaches where they were not.
     """
 
     def __init__(self, home, site, hardware, first=0, faults=(), tick_s=30.0):
@@ -91,7 +92,7 @@ class FaultyRig(RealRig):
         self.saving = self.blind_s = self.handed_back_s = 0.0
         self.breaches, self.alarms = [], Counter()
         self.kind = self.last_kind = ""
-        self.trace, self._random = None, Random(0)
+        self._handed_back, self._random = True, Random(0)
         self._faults, self._was, self._open, self._alarmed = list(faults)[::-1], None, {}, set()
 
     def run(self, first=0, stop=None):
@@ -105,6 +106,7 @@ class FaultyRig(RealRig):
         load_kw, offered_kw = float(rows.load_kw[row]), float(rows.pv_kw[row])
         # Under a fault the inverter does something else than it was told, which stays in `pace`.
         self._misbehave(self.pace.written)
+        self._handed_back = self.loop.asked.mode is Mode.OFF
         flows = super().tick(row, now_s, length_s)
         grid_kw = load_kw - flows[1] + flows[0]
         if self.kind == "outage":
@@ -115,10 +117,6 @@ class FaultyRig(RealRig):
             self._watch_limits(now_s, length_s, load_kw - inverter.pv_kw)
         self._watch_alarms()
         self.handed_back_s += length_s * (self.loop.asked.mode is Mode.OFF)
-        if self.trace is not None:
-            self.trace.append(
-                (now_s, self.kind, self.loop.asked, *flows[:2], grid_kw, inverter.soc)
-            )
         return flows
 
     def _choose_fault(self, now_s):
@@ -198,9 +196,8 @@ class FaultyRig(RealRig):
                 self._open.pop(limit, None)
                 continue
             if limit not in self._open:
-                self._open[limit] = Breach(
-                    limit, now_s, 0.0, self.kind or f"after {self.last_kind}"
-                )
+                kind = self.kind or f"after {self.last_kind}"
+                self._open[limit] = Breach(limit, now_s, 0.0, kind, self._handed_back)
                 self.breaches.append(self._open[limit])
             self._open[limit].seconds += length_s
 

@@ -36,7 +36,7 @@ async def test_the_export_limit_holds_when_the_battery_stops_taking(real, meters
     await real.run(1200, 15, lambda: exports.append(-real.grid_w))
 
     over = np.array(exports) > 2050
-    assert not np.convolve(over, np.ones(4), "valid").max() == 4
+    assert np.convolve(over, np.ones(4), "valid").max() < 4
     assert exports[-20:] == pytest.approx([most_w] * 20, abs=60)
     assert (real.soc, real.repairs) == (pytest.approx(92, abs=0.3), set())
 

@@ -23,6 +23,7 @@ from .pace import Pace, is_urgent
 from .readings import Reading
 from .series import NO_SLOTS, Prices, Slots, quarter_start
 from .setpoint import SAFE, Live, Mode, Reason, Setpoint, plain_mode
+from .site import Grid
 
 # A longer silence is a suspended machine or a clock that was set, not a value that held.
 LONGEST_HOLD_S = 1200.0
@@ -183,16 +184,10 @@ class Loop:
 
     def due(self, now_s: float, pace: Pace) -> bool:
         """Return whether what is asked should be written now."""
-        site, asked, written = self.controller.site, self.asked, pace.written
-        urgent = is_urgent(site, self.live, written, asked)
-        if grid := self.observer.grid():
-            # What the battery was expected to do may not be what it does.
-            limits_kw = [
-                math.inf if x.pv_limit_kw is None else x.pv_limit_kw for x in (asked, written)
-            ]
-            over_kw = -grid[0] - site.grid.export_limit_kw
-            urgent |= over_kw > _BREACH_KW and limits_kw[0] < limits_kw[1]
-        return pace.due(now_s, self.asked, urgent or self._probe.urgent(now_s))
+        site, grid = self.controller.site, self.observer.grid()
+        urgent = self._probe.urgent(now_s) or is_urgent(site, self.live, pace.written, self.asked)
+        urgent = urgent or bool(grid and _mends(site.grid, grid[0], pace.written, self.asked))
+        return pace.due(now_s, self.asked, urgent)
 
     def wrote(self, now_s: float, setpoint: Setpoint) -> None:
         """Note what has reached the inverter."""
@@ -258,6 +253,17 @@ class Loop:
             series = (prices and prices.buy, prices and prices.sell, pv_forecast)
             self._rates = key, [x.at(time_s) if x else np.nan for x in series]
         return self._rates[1]
+
+
+def _mends(grid: Grid, meter_kw: float, written: Setpoint, asked: Setpoint) -> bool:
+    """Return whether the meter shows a breach that is eased by what is asked."""
+    step_kw = asked.battery_kw - written.battery_kw
+    old_kw, new_kw = (
+        math.inf if x.pv_limit_kw is None else x.pv_limit_kw for x in (written, asked)
+    )
+    if -meter_kw - grid.export_limit_kw > _BREACH_KW:
+        return new_kw < old_kw or step_kw > _BREACH_KW
+    return meter_kw - grid.import_limit_kw > _BREACH_KW and step_kw < -_BREACH_KW
 
 
 def _fixed(setpoint: Setpoint, live: Live, battery_kw: float) -> Setpoint:

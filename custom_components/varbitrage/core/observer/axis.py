@@ -129,7 +129,7 @@ class ActiveAxis(Axis):
     ) -> None:
         """Update the load from a new reading. `other` is the range of anything else in it.
 
-        `breach` is 1 while the reading is above a grid limit, and -1 while PV can be cut to mend one.
+        `breach` is 1 above the import limit, and -1 beyond an export limit that PV can mend.
         """
         self._meter = meter
         if trial := self._trial:

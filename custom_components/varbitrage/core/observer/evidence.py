@@ -30,7 +30,7 @@ class Evidence:
         return bool(self._against) and now_s - self._latest_s < _FORGOTTEN_S
 
     def balanced(self, weight: float, only: Doubt | None = None, but: Doubt | None = None) -> None:
-        """Count a test that the readings passed, which may speak of `only` one, or all `but` one."""
+        """Count a test that was passed. It may speak of `only` one suspect, or all `but` one."""
         if but and self.verdict == but:
             return
         if only:

@@ -229,6 +229,10 @@ class Observer:
         net_kw = self.active.load
         if soc is None or net_kw is None or now_s - oldest_s > BRIDGE_S:
             return None
+        # A DC-side sensor overstates a discharge, and limits are held at the meter.
+        over_kw = self._setpoint.battery_kw - self.active.output
+        if self._setpoint.mode is Mode.DISCHARGE and 0 < over_kw < -0.1 * self.active.output:
+            net_kw -= over_kw * bool(self._last and self._last.at_grid)
         obeyed = self.reactive.gain == 1 and self._reactive_astray.spell_s < BRIDGE_S
         return Live(
             load_kw=self._plausible_load_kw(net_kw + self._pv.produced_kw),

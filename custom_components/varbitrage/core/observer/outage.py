@@ -6,7 +6,7 @@ import math
 
 from ..setpoint import FORCING, Mode, Setpoint
 
-_DEAD_KW = 0.01
+_DEAD_KW = 0.003
 _FLUTTER_KW = 0.1
 _FLOWING_KW = 0.3
 _CONFIRM_S = 90.0
@@ -27,7 +27,7 @@ class Outage:
         self._due_s = math.inf
 
     def read(self, now_s: float, grid_kw: float, setpoint: Setpoint, telling: bool) -> None:
-        """Take a reading, with the setpoint in force. A zero is `telling` if nothing explains it."""
+        """Take a reading under this setpoint. A zero is `telling` if nothing explains it."""
         expected = setpoint.mode in FORCING and abs(setpoint.grid_kw) > _FLOWING_KW
         if abs(grid_kw) > _DEAD_KW:
             self.lost, self._due_s = False, math.inf

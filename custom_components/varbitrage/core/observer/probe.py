@@ -64,7 +64,9 @@ class Probe:
         at_stake = low or beyond_limits_kw(site.grid, np.array([meter_kw])).item() > 0
         new, self._was_at_stake = at_stake and not self._was_at_stake, at_stake
         waited_s = now_s - max(self._started_s, audit.balance.evidence.since_s)
-        return waited_s >= (_RETEST_S / 10 if new else _RETEST_S * 1.5**self._retests)
+        if at_stake:
+            return waited_s >= _RETEST_S / (10 if new else 3) * 1.1**self._retests
+        return waited_s >= _RETEST_S * 1.5**self._retests
 
 
 def _step_kw(site: Site, live: Live, present_kw: float) -> float | None:
