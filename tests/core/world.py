@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from custom_components.varbitrage.core.files.home import Home
 from custom_components.varbitrage.core.history import Channel, History
 from custom_components.varbitrage.core.physics import Conditions
 from custom_components.varbitrage.core.planner import Planner, PlanRequest
@@ -81,6 +82,14 @@ def past(now_s=MONDAY, days=14, **channels):
         channels.setdefault("pv_produced_kw", channels["pv_kw"])
     columns = {Channel(name): values(source, time_s) for name, source in channels.items()}
     return History.from_columns(time_s[0], columns)
+
+
+def home_of(hours, row_s=3600.0, **columns):
+    """Return a home from Monday on; each column is a number or a function of time."""
+    start_s = MONDAY + np.arange(0.0, hours * 3600, row_s)
+    none = dict.fromkeys(["load_kw", "load_kvar", "pv_kw", "excluded_kw", "buy", "sell"], 0)
+    rows = Conditions(**{k: values(source, start_s) for k, source in (none | columns).items()})
+    return Home(start_s, start_s + row_s, rows, CLOCK)
 
 
 def slots(source, now_s=MONDAY, hours=36):

@@ -30,6 +30,14 @@ def test_the_table_goes_to_stdout_and_progress_to_stderr(command, files):
     assert "6/6" in ran.err
 
 
+def test_a_real_battery_has_less_to_give(command, files):
+    arguments = [*files(TWO_DAYS), "--warmup-days", 1.75, "--json"]
+    ideal = command("backtest", *arguments).json
+    real = command("backtest", *arguments, "--battery", "real").json
+    assert (ideal["battery"], real["battery"]) == ("ideal", "real")
+    assert 0 < real["saving"] < ideal["saving"]
+
+
 def test_quiet_prints_no_progress_and_no_notes(command, files):
     ran = command("backtest", *files(home_csv(6, without=[3])), "--quiet")
     assert (ran.status, ran.err) == (0, "")

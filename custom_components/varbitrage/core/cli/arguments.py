@@ -58,6 +58,13 @@ def build_parser() -> ArgumentParser:
         help="dispatch sees the current row (default), the previous row, or is off",
     )
     backtest.add_argument(
+        "--battery",
+        type=str.lower,
+        choices=["ideal", "real"],
+        default="ideal",
+        help="the planner's own model (default), or one with the flaws of real batteries",
+    )
+    backtest.add_argument(
         "--report", type=Path, metavar="FILE.html", help="also write a report with charts"
     )
 

@@ -19,6 +19,7 @@ from tqdm import tqdm
 from .. import replay
 from ..backtest import BacktestError, Run, run_backtest
 from ..backtest import report_figures as figures
+from ..backtest.hardware import Hardware
 from ..backtest.report import render_report
 from ..backtest.simulate import Progress
 from ..engines import solve
@@ -88,7 +89,8 @@ def _backtest(args: Namespace) -> str:
     )
     started = perf_counter()
     with _progress_bar(args.quiet) as progress:
-        result = run_backtest(home, site, warmup_days, args.tracking, progress)
+        hardware = Hardware.sold_as(site.battery) if args.battery == "real" else None
+        result = run_backtest(home, site, warmup_days, args.tracking, progress, hardware=hardware)
     seconds = perf_counter() - started
     if args.report:
         try:
@@ -100,7 +102,8 @@ def _backtest(args: Namespace) -> str:
     schedule = Schedule(rows, site, result.controller)
     if not args.json:
         return render(
-            f"{figures.describe_period(result)} Days of warm-up: {warmup_days:g}.",
+            f"{figures.describe_period(result)} Days of warm-up: {warmup_days:g}."
+            + " The battery has the flaws of a real one." * bool(hardware),
             figures.comparison_rows(result),
             limit_warning(schedule),
             figures.forecast_rows(result),
@@ -112,6 +115,7 @@ def _backtest(args: Namespace) -> str:
         self_consumption_saving=result.self_consumption.metrics.saving,
         warmup_days=warmup_days,
         tracking=result.tracking,
+        battery=args.battery,
         plans=result.plans,
         fallbacks=result.fallbacks,
         comparison=figures.comparison(result),

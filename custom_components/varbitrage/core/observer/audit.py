@@ -151,7 +151,7 @@ def breach_of(site: Site, reading: Reading) -> int:
     """Return 1 for a reading above the import limit, and -1 for an export that cutting PV mends."""
     grid, meter_kw = site.grid, reading.power_kw * reading.at_grid
     exports = site.solar.curtailment and -meter_kw > grid.export_limit_kw + _BREACH_KW
-    return (meter_kw > grid.import_limit_kw + _BREACH_KW) - exports
+    return -1 if exports else int(meter_kw > grid.import_limit_kw + _BREACH_KW)
 
 
 def is_vital(doubt: Doubt) -> bool:

@@ -94,7 +94,8 @@ class Axis:
         # A broken limit cannot wait: once the meter has shown most of a step, the rest is load.
         # Cutting PV for a battery step that is still on its way does no harm either.
         reach = high - low - (other[1] - other[0] if breach < 0 else high - low) / 2
-        shown = abs(meter - self.sensed - guess) <= reach + 1e-9
+        # Nor is the last estimate worth keeping near, once the meter has overturned it.
+        shown = abs(meter - self.sensed - guess) <= reach + 1e-9 or abs(load - guess) > _SLIGHT
         return meter - self.sensed if shown or abs(meter - self.sensed - load) < _SLIGHT else load
 
 

@@ -75,7 +75,6 @@ class Observer:
         self._last: Reading | None = None
         self._last_s = self._soc_s = -math.inf
         self._sunny = self._soc_believed = False
-        self._lone_battery_kw: float | None = None
 
     def command(self, site: Site, now_s: float, setpoint: Setpoint) -> None:
         """Note the setpoint in force: what was written to the inverter, where that is known."""
@@ -100,7 +99,7 @@ class Observer:
         """Take the meters' state: None if the power meter has failed, and then the battery's."""
         self._soc_believed = False
         if reading is None:
-            self.reading, self._lone_battery_kw = None, lone_battery_kw
+            self.reading = None
             self.active.sense(now_s, lone_battery_kw, reported.battery_s)
             self.audit.lose(now_s)
             return
@@ -194,6 +193,8 @@ class Observer:
         if reading.pv_kw is not None and not (self._pv.held_back or self._exact):
             used_kw = self._load_kw(reading) + max(axis.output, 0.0)
             self.pv_cut.read(now_s, pv_kw, used_kw, expected_kw, response_s)
+        else:
+            self.pv_cut.lost_kw = 0.0
 
     def _read_excluded(self, now_s: float, reading: Reading) -> None:
         whole_kw = self._pv.produced_kw + (self.active.load or 0.0)
@@ -265,11 +266,14 @@ class Observer:
         reading, balance, pv_kw = self.reading, self.audit.balance, self._pv.produced_kw
         grid_kw, grid_kvar = self.grid() or (math.nan, math.nan)
         self._watch_inverter(site, duration_s, grid_kw)
-        if reading is None and self._lone_battery_kw is not None:
+        lost_kw = self._pv.offered_kw - pv_kw + self.pv_cut.lost_kw
+        meterless = reading is None or Sensor.POWER in balance.still.late
+        if meterless and self.active.sensed is not None:
             # What the battery's energy was worth depends only on which way the grid's flowed.
             forced = self._setpoint.mode in FORCING
             grid_kw = ((self.active.load or 0.0) + battery_kw) * forced
             grid_kw = min(max(grid_kw, -abs(battery_kw)), abs(battery_kw))
+            pv_kw, lost_kw = max(pv_kw, battery_kw - grid_kw), 0.0
         pv_guessed = reading is None or (reading.pv_kw is None and self._has_pv)
         if reading is None or reading.at_grid:
             # A guess at the PV only splits the grid's power, which is still known and billed.
@@ -295,8 +299,8 @@ class Observer:
             pv_held_back=self._pv.held_back or self.pv_cut.cutting(self._sunny) or self.grid_lost,
             pv_forecast_kw=pv_forecast_kw,
             load_guessed=bool(reading and reading.at_grid and pv_guessed) or bool(unsure),
-            grid_doubted=not reading or Sensor.POWER in balance.still.late or self.blind,
-            pv_lost_kw=self._pv.offered_kw - self._pv.produced_kw,
+            grid_doubted=meterless or self.blind,
+            pv_lost_kw=lost_kw,
         )
 
     def ignores_active(self, site: Site) -> bool:

@@ -60,6 +60,7 @@ class Pv:
         if exact or not self.held_back:
             self.offered_kw = produced_kw
         else:
-            self.offered_kw = max(
-                self.offered_kw, produced_kw, min(produced_kw, limit_kw) + _PROBE_KW
-            )
+            # A discharge beside PV that is held back would waste both.
+            more_kw = max(_PROBE_KW, -battery_kw)
+            least_kw = min(produced_kw, limit_kw) + more_kw
+            self.offered_kw = max(self.offered_kw, produced_kw, least_kw)

@@ -31,12 +31,13 @@ class _Test:
 
 
 class PvCut:
-    """`found` has each such mode, and when it was found."""
+    """`found` has each such mode, and when it was found. `lost_kw` is what seems to be cut now."""
 
     def __init__(self) -> None:
         self.found: dict[Mode, float] = {}
         self._test: _Test | None = None
         self._mode, self._pv_kw = Mode.OFF, 0.0
+        self.lost_kw = self._free_kw = 0.0
         self._pinned_s = math.inf
         self._retry_s = -math.inf
 
@@ -47,7 +48,8 @@ class PvCut:
 
     def cutting(self, sunny: bool) -> bool:
         """Return whether the PV now seems to be cut."""
-        return (sunny and self._mode in self.found) or bool(self._test and self._test.passed)
+        testing = self._test and self._test.passed
+        return bool((sunny and self._mode in self.found) or testing or self.lost_kw)
 
     def command(self, now_s: float, mode: Mode) -> None:
         """Note the mode in force."""
@@ -70,6 +72,10 @@ class PvCut:
             self.found = {mode: at for mode, at in self.found.items() if now_s - at < _KEPT_S}
         stopped = pv_kw < _PINNED_KW
         pinned = stopped or abs(pv_kw - used_kw) < _PINNED_KW
+        # A cloud seldom drops the PV to just what the home uses, and never holds it there.
+        fallen = pinned and self._mode in FORCING and self._free_kw - pv_kw >= _CHANGE_KW
+        self._free_kw = self._free_kw if fallen else pv_kw
+        self.lost_kw = max(min(self._free_kw, 2 * expected_kw) - pv_kw, 0.0)
         if self._test:
             arrived = self._test.inside == (self._mode is self._test.mode)
             if now_s - self._test.changed_s >= (response_s if arrived else _PINNED_S):

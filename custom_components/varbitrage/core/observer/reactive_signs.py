@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict, deque
+import math
 
 from ..readings import Reading
 from .suspects import Sensor
@@ -25,6 +26,7 @@ class ReactiveSigns:
         self._held: tuple[float | None, ...] = ()
         self._sums: list[float | None] = []
         self._held_s = self._window_s = self._asked_kvar = self._asked_s = 0.0
+        self._meter_kvar = math.nan
         self._last_load: tuple[float, float] | None = None
         self._before_step: tuple[float, float] | None = None
 
@@ -66,9 +68,11 @@ class ReactiveSigns:
         self, now_s: float, meter_kvar: float, asked_kvar: float, response_s: float
     ) -> None:
         """Check that the grid's Q moves the way that the inverters were told to."""
+        # The first reading under a new setpoint may already show it.
+        last_kvar, self._meter_kvar = self._meter_kvar, meter_kvar
         if abs(asked_kvar - self._asked_kvar) > _NOISE_KVAR:
             if self._before_step is None:
-                self._before_step = (meter_kvar, self._asked_kvar)
+                self._before_step = (last_kvar, self._asked_kvar)
             self._asked_kvar, self._asked_s = asked_kvar, now_s
         elif self._before_step and now_s - self._asked_s >= response_s:
             was_kvar, was_asked_kvar = self._before_step

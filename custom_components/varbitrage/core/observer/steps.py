@@ -127,7 +127,7 @@ class Steps:
             return replace(echo, obeyed=obeyed)
         if not echo.prompt:
             return None
-        if suspects := frozenset(explanations(before, flows, step_kw, pv_steady=True)):
+        if suspects := self._suspects(before, flows, step_kw):
             # A reversed meter and a reversed battery sensor look alike, but for what was asked.
             if abs(asked_kw) >= VISIBLE_KW:
                 right = flows.battery_kw * asked_kw > 0
@@ -148,13 +148,21 @@ class Steps:
         if not flows.at_grid or abs(step_kw) < VISIBLE_KW:
             return None
         if balances(before, after, step_kw):
-            if flows.battery_sensed and flows.battery_kw != before.battery_kw:
+            cloud = abs(flows.pv_kw - before.pv_kw) > TOLERANCE * abs(step_kw)
+            if flows.battery_sensed and (cloud or flows.battery_kw != before.battery_kw):
                 return None
             error = abs((after.load_kw - before.load_kw) / step_kw)
             late = Sensor.BATTERY if flows.battery_sensed else None
             return replace(echo, obeyed=True, error=error, late=late)
-        suspects = frozenset(explanations(before, after, step_kw, pv_steady=True))
+        suspects = self._suspects(before, after, step_kw)
         return replace(echo, suspects=suspects) if suspects and echo.prompt else None
+
+    def _suspects(self, before: Flows, after: Flows, step_kw: float) -> frozenset[Doubt]:
+        """Return who would explain a step. A cloud spoils it; our own cut of the PV does not."""
+        limit_kw = self._setpoint.pv_limit_kw
+        cut = limit_kw is not None and abs(after.pv_kw - limit_kw) < 0.1
+        found = explanations(before, after, step_kw, pv_steady=not cut)
+        return frozenset(x for x in found if not (cut and x.sensor is Sensor.PV))
 
 
 def _comparable(before: Flows, after: Flows) -> bool:
