@@ -6,7 +6,9 @@ from homeassistant.util import dt as dt_util
 import numpy as np
 import pytest
 
+from custom_components.varbitrage.actions.recorded_home import as_home
 from custom_components.varbitrage.card.data import describe_series
+from custom_components.varbitrage.core.five_minutes import DEPARTURES
 from custom_components.varbitrage.core.history import Channel, History
 from custom_components.varbitrage.core.problem import PlanError
 from tests.house import START, cheap_then_dear
@@ -183,3 +185,48 @@ async def test_a_real_time_sell_price_leaves_the_buy_price_published(house):
     assert (spread.buy.any(), spread.sell.any()) == (False, True)
     result = await house.call("backtest", response=True, days=1)
     assert (result["prices_known"], result["sell_prices_known"]) == ("day_ahead", "realtime")
+
+
+@pytest.mark.parametrize("source", ["list", "forecast", "state"])
+async def test_the_home_s_own_rows_keep_each_five_minutes_price(house, source):
+    prices = [-0.05, -0.05, 3.0, 0.2, 0.2, 0.2, 0.4]
+
+    def show(price):
+        if source == "list":
+            five_minutes(house, prices)
+        elif source == "forecast":
+            amber(house, price, lambda _: 0.1, 5)
+        else:
+            house.hass.states.async_set("sensor.price", price, UNIT)
+
+    show(prices[0])
+    await house.set_up()
+    for price in prices[1:]:
+        await house.run(300, 100)
+        show(price)
+        await house.wait(3)
+    home = as_home(house.coordinator.controller.history)
+    assert (home.end_s - home.start_s).tolist() == [300] * 6
+    assert home.conditions.buy == pytest.approx(prices[:6], abs=0.05)
+    assert home.conditions.sell == pytest.approx(prices[:6], abs=0.05)
+
+
+async def test_the_own_backtest_sells_in_the_dear_five_minutes(house):
+    await house.set_up()
+    give_history(house, 4, np.full(4 * 96, 0.2))
+    history = house.coordinator.controller.history
+    history[Channel.LOAD_KW][-8:-2] = np.nan
+    assert (await house.call("backtest", response=True, days=1))["saving"] == 0
+    # Each quarter hour is now -0.05, -0.05 and 0.70, with the same mean.
+    for first, last in DEPARTURES.values():
+        history[first][:], history[last][:] = -0.25, 0.5
+    result = await house.call("backtest", response=True, days=1)
+    assert result["saving"] > 2 * 0.70 * 5 / 12
+    assert result["days"] == 0.02
+
+
+def test_a_few_changes_within_a_quarter_hour_leave_the_rows_whole():
+    columns = dict.fromkeys(Channel, np.ones(96))
+    for channel in (*DEPARTURES[Channel.BUY], *DEPARTURES[Channel.SELL]):
+        columns[channel] = np.where(np.arange(96) < 2, 0.1, np.nan)
+    assert len(as_home(History.from_columns(START.timestamp(), columns)).start_s) == 96

@@ -21,11 +21,11 @@ import probatio
 from ..const import DOMAIN
 from ..core.backtest import BacktestError, BacktestResult, run_backtest
 from ..core.backtest.report import render_report
-from ..core.backtest.report_figures import comparison, credited_savings
+from ..core.backtest.report_figures import comparison, credited_savings, row_hours
 from ..core.files.home import Home
 from ..core.history import Channel, History
 from ..core.problem import PlanError
-from ..core.series import HOUR_S, QUARTERS_PER_DAY, iso_time
+from ..core.series import HOUR_S, QUARTER_S, QUARTERS_PER_DAY, iso_time
 from ..core.settings import SettingError, read_site, write_site
 from ..core.site import Engine, Site
 from .downloads import async_history_link, async_publish_report
@@ -136,13 +136,13 @@ async def _async_run(
 
 def _require_enough(history: History, home: Home) -> None:
     needed = FEWEST_DAYS * QUARTERS_PER_DAY
-    if len(home.start_s) >= needed:
+    if (quarters := round(float((home.end_s - home.start_s).sum()) / QUARTER_S)) >= needed:
         return
     powers = np.isfinite(history[Channel.LOAD_KW] + history[Channel.PV_PRODUCED_KW]).sum()
     raise ServiceValidationError(
         translation_domain=DOMAIN,
         translation_key="backtest_no_prices" if powers >= needed else "backtest_no_history",
-        translation_placeholders={"hours": str(len(home.start_s) // 4), "needed": str(needed // 4)},
+        translation_placeholders={"hours": str(quarters // 4), "needed": str(needed // 4)},
     )
 
 
@@ -162,7 +162,7 @@ def _response(result: BacktestResult, warmup_days: float) -> dict[str, Any]:
     return {
         "start": iso_time(result.start_s[0]),
         "end": iso_time(result.end_s[-1]),
-        "days": round(len(result.start_s) / QUARTERS_PER_DAY, 2),
+        "days": round(float(row_hours(result).sum()) / 24, 2),
         "warmup_days": round(warmup_days, 2),
         "capacity_kwh": battery.capacity_kwh,
         "max_charge_kw": battery.max_charge_kw,

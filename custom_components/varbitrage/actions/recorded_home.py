@@ -9,6 +9,7 @@ from homeassistant.util import dt as dt_util
 import numpy as np
 
 from ..core.files.home import Home
+from ..core.five_minutes import at_market_resolution
 from ..core.history import Channel, History
 from ..core.physics import Conditions
 from ..core.series import DAY_S, QUARTER_S, Clock, quarter_start
@@ -30,7 +31,7 @@ async def async_past(hass: HomeAssistant, entry: VarbitrageConfigEntry, days: in
 
 
 def as_home(history: History) -> Home:
-    """Return the quarter hours in which load, PV and both prices are known."""
+    """Return the quarter hours in which load, PV and both prices are known, as rows."""
     excluded_kw = np.nan_to_num(history[Channel.EXCLUDED_KW])
     offered_kw = history[Channel.PV_KW]
     conditions = Conditions(
@@ -45,6 +46,9 @@ def as_home(history: History) -> Home:
     known = np.isfinite(list(vars(conditions).values())).all(axis=0)
     start_s = history.times_s[known]
     clock = Clock.from_zone(dt_util.get_default_time_zone(), history.start_s, history.end_s)
-    forecast_kw = history[Channel.PV_FORECAST_KW][known]
-    provided_kw = forecast_kw if np.isfinite(forecast_kw).any() else None
-    return Home(start_s, start_s + QUARTER_S, conditions[known], clock, pv_forecast_kw=provided_kw)
+    pv_kw, load_kw = (
+        forecast_kw if np.isfinite(forecast_kw := history[channel][known]).any() else None
+        for channel in (Channel.PV_FORECAST_KW, Channel.LOAD_FORECAST_KW)
+    )
+    home = Home(start_s, start_s + QUARTER_S, conditions[known], clock, True, (), pv_kw, load_kw)
+    return at_market_resolution(home, history)

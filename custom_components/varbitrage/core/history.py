@@ -32,6 +32,12 @@ class Channel(StrEnum):
     GRID_KVAR = "grid_kvar"
     SOC = "soc"
     DOUBTED = "doubted"  # 1 where the gaps are readings that were not believed
+    LOAD_FORECAST_KW = "load_forecast_kw"  # the user's, uncorrected
+    # How far the first and last five minutes' prices were from the mean, where they differed.
+    BUY_FIRST = "buy_first"
+    BUY_LAST = "buy_last"
+    SELL_FIRST = "sell_first"
+    SELL_LAST = "sell_last"
 
 
 FLOWS = (

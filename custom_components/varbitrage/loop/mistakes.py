@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core.five_minutes import DEPARTURES
 from ..core.history import FLOWS, Channel, History
 from ..core.series import QUARTERS_PER_DAY, Bools, Floats
 from ..core.site import Battery, Site
@@ -138,7 +139,7 @@ def mark_prices(touched: Touched, old: Mapping[str, Any], new: Mapping[str, Any]
         where = (max(starts_s) <= times_s) & (times_s < min(ends_s))
         for side, rate in after.sides.items():
             if rate != before.sides[side]:
-                touched.mark({PRICES[side]}, where)
+                touched.mark({PRICES[side], *DEPARTURES[PRICES[side]]}, where)
                 touched.open_quarter |= max(starts_s) <= time.time() < min(ends_s)
 
 

@@ -13,6 +13,7 @@ from homeassistant.util.hass_dict import HassKey
 
 from ..const import DOMAIN, LOGGER
 from ..core.controller import Controller
+from ..core.five_minutes import SeenPrices
 from ..core.forecast.provided import day_ahead
 from ..core.planner import Outcome, Planner, PlanRequest
 from ..core.problem import PlanError, SolveTimeoutError
@@ -60,6 +61,7 @@ class PlanCycle:
         self._planner = Planner()
         self._lock = asyncio.Lock()
         self._pv_forecast = NO_SLOTS
+        self._seen = SeenPrices()
         self._planned_prices: Prices | None = None
         self._pv_fault: Fault | None = None
         self._tried_s = self._priced_s = self._read_s = -math.inf
@@ -129,6 +131,8 @@ class PlanCycle:
         # If reading fails, the retry is the next attempt.
         planned, self._planned_prices = self._planned_prices, self.prices
         self.prices = self._controller.prices = prices = await self.feed.async_refresh()
+        self._seen = self._seen.then(prices, time.time())
+        self._controller.history = self._seen.noted_in(self._controller.history, time.time())
         if only_for_new_prices:
             if (prices is planned and self.failure is None) or not self._may_reprice(time.time()):
                 self._planned_prices = planned

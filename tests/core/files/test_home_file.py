@@ -271,3 +271,14 @@ def test_metered_minutes_keep_their_missing_rows_as_gaps(shared_data):
     home = read_home(shared_data / "fr_one_minute.csv")
     assert set(home.end_s - home.start_s) == {60}
     assert (home.start_s[1:] - home.end_s[:-1]).sum() == 4 * 60
+
+
+@pytest.mark.parametrize("name", ["pv_forecast", "load_forecast"])
+def test_a_forecast_may_have_empty_cells_and_is_written_back(read, name):
+    cells = [f"{name}_w", "1500.5", "", "0", "20"]
+    text = lines(*map(",".join, zip([HEADER, *ROWS], cells, strict=True)))
+    for home in (read(text), read(write_home(read(text)))):
+        expected = [1.5005, np.nan, 0, 0.02]
+        assert getattr(home, f"{name}_kw") == pytest.approx(expected, nan_ok=True)
+    with pytest.raises(FileError, match=f"{name}_w"):
+        read(text.replace("1500.5", "cloudy"))

@@ -41,8 +41,8 @@ _COLUMNS = {
     "sell_price": _Column("sell", CURRENCY, 1, 1e6),
     "excluded_w": _Column("excluded_kw", "W", 1000, 1e8),
 }
-# Unlike the others, this column may have empty cells: a provider is not always there.
-_PV_FORECAST = "pv_forecast_w"
+# Unlike the others, these columns may have empty cells: a provider is not always there.
+_FORECASTS = {"pv_forecast_w": "pv_forecast_kw", "load_forecast_w": "load_forecast_kw"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +50,7 @@ class Home:
     """Rows in order of time. After a gap, a row starts later than the one before it ended.
 
     Without `zoned`, the times are a wall clock's, taken as UTC. `notes` say what was assumed.
-    `pv_forecast_kw` is a provider's day-ahead forecast, NaN where it gave none.
+    The forecasts are a provider's and the user's, a day ahead, with NaN where they gave none.
     """
 
     start_s: Floats
@@ -60,6 +60,7 @@ class Home:
     zoned: bool = True
     notes: tuple[str, ...] = ()
     pv_forecast_kw: Floats | None = None
+    load_forecast_kw: Floats | None = None
 
     def rows(self, chosen: slice | Ints) -> Home:
         """Return some of the rows."""
@@ -68,7 +69,8 @@ class Home:
             start_s=self.start_s[chosen],
             end_s=self.end_s[chosen],
             conditions=self.conditions[chosen],
-            pv_forecast_kw=None if self.pv_forecast_kw is None else self.pv_forecast_kw[chosen],
+            pv_forecast_kw=_some(self.pv_forecast_kw, chosen),
+            load_forecast_kw=_some(self.load_forecast_kw, chosen),
         )
 
     def iso_times(self, time_s: Floats) -> list[str]:
@@ -77,6 +79,10 @@ class Home:
         zones = {offset: timezone(timedelta(seconds=offset)) for offset in set(offsets_s)}
         times = map(datetime.fromtimestamp, time_s.tolist(), map(zones.get, offsets_s))
         return [(time if self.zoned else time.replace(tzinfo=None)).isoformat() for time in times]
+
+
+def _some(values: Floats | None, chosen: slice | Ints) -> Floats | None:
+    return None if values is None else values[chosen]
 
 
 def read_home(
@@ -89,12 +95,12 @@ def read_home(
     """Read a home CSV. The options settle what the file leaves open; `decimal` is `.` or `,`."""
     path = Path(path)
     wanted = {"time": True} | {name: column.required for name, column in _COLUMNS.items()}
-    wanted[_PV_FORECAST] = False
+    wanted |= dict.fromkeys(_FORECASTS, False)
     table = read_table(path, read_text(path, MAX_BYTES), wanted, companions={"date"})
     with _located(path, table, "time"):
         times = read_times(_time_cells(table), date_order)
         times, zoned = _with_offsets(times, table, zone)
-    conditions, forecast_kw = _read_values(path, table, decimal)
+    conditions, forecasts = _read_values(path, table, decimal)
     time_s = np.array([time.timestamp() for time in times])
     with _located(path, table, "time"):
         rows = _in_order(time_s, conditions, table, zoned)
@@ -107,8 +113,8 @@ def read_home(
     else:
         clock = Clock.from_zone(zone, start_s[0], end_s[-1])
     notes = tuple(_notes(table, start_s, end_s, zoned))
-    forecast_kw = None if forecast_kw is None else forecast_kw[rows]
-    return Home(start_s, end_s, conditions[rows], clock, zoned, notes, forecast_kw)
+    given = {field: forecast_kw[rows] for field, forecast_kw in forecasts.items()}
+    return Home(start_s, end_s, conditions[rows], clock, zoned, notes, **given)
 
 
 def write_home(home: Home) -> str:
@@ -117,8 +123,9 @@ def write_home(home: Home) -> str:
         name: (getattr(home.conditions, column.field) * column.per_unit + 0.0).tolist()
         for name, column in _COLUMNS.items()
     }
-    if home.pv_forecast_kw is not None:
-        columns[_PV_FORECAST] = (home.pv_forecast_kw * 1000 + 0.0).tolist()
+    for name, field in _FORECASTS.items():
+        if (forecast_kw := getattr(home, field)) is not None:
+            columns[name] = (forecast_kw * 1000 + 0.0).tolist()
     rows = (
         ",".join([time, *("" if math.isnan(value) else f"{value:.10g}" for value in values)])
         for time, *values in zip(home.iso_times(home.start_s), *columns.values(), strict=True)
@@ -142,8 +149,10 @@ def _time_cells(table: Table) -> list[str]:
     return times
 
 
-def _read_values(path: Path, table: Table, decimal: str | None) -> tuple[Conditions, Floats | None]:
-    """Return the rows' conditions, and the PV forecast if there is one."""
+def _read_values(
+    path: Path, table: Table, decimal: str | None
+) -> tuple[Conditions, dict[str, Floats]]:
+    """Return the rows' conditions, and the forecasts that there are."""
     present = {
         name: NumberColumn(cells, column.unit)
         for name, column in _COLUMNS.items()
@@ -160,14 +169,16 @@ def _read_values(path: Path, table: Table, decimal: str | None) -> tuple[Conditi
             values[column.field] = numbers.values(marks, column.limit) / column.per_unit
     if "sell_price" not in present:
         values["sell"] = values["buy"]
-    if not any(cells := table.cells.get(_PV_FORECAST, [])):
-        return Conditions(**values), None
-    numbers = NumberColumn([cell or "0" for cell in cells], "W")
-    if decimal is not None:
-        numbers.marks = {decimal}
-    with _located(path, table, _PV_FORECAST):
-        forecast_kw = numbers.values(marks, _COLUMNS["pv_w"].limit) / 1000
-    return Conditions(**values), np.where([bool(cell) for cell in cells], forecast_kw, np.nan)
+    forecasts = {}
+    for name, field in _FORECASTS.items():
+        if any(cells := table.cells.get(name, [])):
+            numbers = NumberColumn([cell or "0" for cell in cells], "W")
+            if decimal is not None:
+                numbers.marks = {decimal}
+            with _located(path, table, name):
+                forecast_kw = numbers.values(marks, _COLUMNS["pv_w"].limit) / 1000
+            forecasts[field] = np.where([bool(cell) for cell in cells], forecast_kw, np.nan)
+    return Conditions(**values), forecasts
 
 
 def _with_offsets(
