@@ -28,14 +28,16 @@ def quarter_history(home: Home) -> History:
     }
     if home.pv_forecast_kw is not None:
         columns[Channel.PV_FORECAST_KW] = home.pv_forecast_kw
+    if home.load_forecast_kw is not None:
+        columns[Channel.LOAD_FORECAST_KW] = home.load_forecast_kw
     means = {k: Slots(home.start_s, home.end_s, v).mean_over(edges_s) for k, v in columns.items()}
     return History.from_columns(float(edges_s[0]), means)
 
 
-def pv_forecast(truth: History, now_s: float) -> Slots:
-    """Return the provider's forecast in a home's quarter hours, over all of a plan's horizon."""
+def provided(truth: History, channel: Channel, now_s: float) -> Slots:
+    """Return someone's forecast in a home's quarter hours, over all of a plan's horizon."""
     first = round((quarter_start(now_s) - truth.start_s) / QUARTER_S)
-    forecast_kw = truth[Channel.PV_FORECAST_KW][first : first + MOST_QUARTERS]
+    forecast_kw = truth[channel][first : first + MOST_QUARTERS]
     if not len(known := np.flatnonzero(np.isfinite(forecast_kw))):
         return NO_SLOTS
     start_s = quarter_start(now_s) + QUARTER_S * known.astype(np.float64)
@@ -70,11 +72,12 @@ def _known_rows(home: Home, known: PricesKnown) -> Ints:
     if known is PricesKnown.DAY_AHEAD:
         local_s: Floats = home.clock.local_s(home.start_s)
         day = np.maximum.accumulate(local_s // DAY_S)
-        return np.searchsorted(day, day + (local_s % DAY_S >= PUBLISHED_AT_S), side="right")
+        last_day = day + (local_s % DAY_S >= PUBLISHED_AT_S)
+        return np.asarray(np.searchsorted(day, last_day, side="right"))
     # A real-time price is known for its market's interval, which may span several rows.
     rows = home.conditions
     changes = (np.diff(rows.buy) != 0) | (np.diff(rows.sell) != 0)
     changes &= home.start_s[1:] == home.end_s[:-1]
     minutes = np.round(home.start_s / 60).astype(np.int64)
     interval = minutes // np.gcd.reduce(minutes[1:][changes], initial=QUARTER_S // 60)
-    return np.searchsorted(interval, interval, side="right")
+    return np.asarray(np.searchsorted(interval, interval, side="right"))

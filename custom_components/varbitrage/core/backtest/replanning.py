@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from ..controller import Controller
 from ..files.home import Home
+from ..forecast.provided import with_load_forecast
+from ..history import Channel
 from ..planner import Planner
 from ..series import NO_SLOTS, Prices, quarter_start
 from ..site import PricesKnown, Site
 from .accuracy import Accuracy
-from .past import Market, pv_forecast, quarter_history
+from .past import Market, provided, quarter_history
 
 
 class Replanning:
@@ -25,7 +29,7 @@ class Replanning:
         self._due, self._planned_quarter_s = True, 0.0
         self.controller = Controller(site, home.clock, warmup)
         self.prices: Prices = self._market.at(first)
-        self.pv_forecast = NO_SLOTS
+        self.pv_forecast = self._load_forecast = NO_SLOTS
         self.accuracy = Accuracy(truth)
         self.plans = self.fallbacks = 0
 
@@ -33,14 +37,18 @@ class Replanning:
         """Learn what is known as this row starts."""
         self._due |= self._market.has_news(row)
         self.prices = self._market.at(row)
-        self.pv_forecast = pv_forecast(self._truth, float(self._home.start_s[row]))
+        now_s, controller = float(self._home.start_s[row]), self.controller
+        # The row before may have lasted an hour, which its own forecast covers.
+        controller.history = with_load_forecast(controller.history, self._load_forecast, now_s)
+        self.pv_forecast = provided(self._truth, Channel.PV_FORECAST_KW, now_s)
+        self._load_forecast = provided(self._truth, Channel.LOAD_FORECAST_KW, now_s)
 
     def plan_if_due(self, now_s: float, soc: float) -> None:
         """Plan at each quarter hour, and for each new price."""
         if not self._due and quarter_start(now_s) == self._planned_quarter_s:
             return
         request = self.controller.request(now_s, soc, self.prices, self.pv_forecast)
-        outcome = self._planner.plan(request)
+        outcome = self._planner.plan(replace(request, load_forecast=self._load_forecast))
         self.controller.adopt(outcome.plan)
         problem = outcome.plan.problem
         self.accuracy.add(problem.edges_s, problem.conditions, outcome.published_until_s)

@@ -23,7 +23,7 @@ def forecast(request: PlanRequest, edges_s: Floats, buy: Side, sell: Side) -> Fo
     In a real-time market the price is a far greater risk than the load, and is the one hedged.
     """
     line = Timeline(request.history, request.clock, edges_s)
-    load, pv = home.load(request, line), home.pv(request, edges_s)
+    load, pv = home.load(request, line, edges_s), home.pv(request, edges_s)
     buying, selling = price_forecasts(line, edges_s, buy, sell)
     conditions = Conditions(
         load.central,

@@ -9,8 +9,10 @@ import numpy as np
 from ..history import Channel
 from ..physics import DAYLIGHT_KW
 from ..series import QUARTERS_PER_DAY, Clock, Floats
+from .analogues import like_days, like_errors
 from .pattern import SCENARIO_DAYS, Departure, Expected, Habit, daily_pattern, fitted_shape
 from .request import PlanRequest
+from .season import to_this_season
 from .timeline import Timeline
 
 LOAD = Habit(
@@ -38,14 +40,14 @@ REACTIVE = Habit(
     persistence_doubt=0.15,
 )
 PV = Habit(
-    half_life_days=7,
+    half_life_days=14,
     smoothing_quarters=1,
     blend=(0.3, 0.0, 0.0, 0.15, 0.0),
     blend_doubt=0.05,
     persistence=(
         (0.95, 0.85, 0.7, 0.45, 0.15, 0.02, 0.0, 0.0),
         (0.0, 0.03, 0.08, 0.12, 0.15, 0.1, 0.0, 0.0),
-        (0.02, 0.04, 0.08, 0.13, 0.18, 0.2, 0.2, 0.1),
+        (0.02, 0.04, 0.08, 0.13, 0.18, 0.22, 0.22, 0.2),
     ),
     persistence_doubt=0.02,
 )
@@ -59,12 +61,39 @@ _LOAD_SWING = 1.5
 _SUN_SWING = 3.0
 
 
-def load(request: PlanRequest, line: Timeline) -> Expected:
+def load(request: PlanRequest, line: Timeline, edges_s: Floats) -> Expected:
     """Forecast the load, without the excluded one. Unmetered PV may make it negative."""
     values = line.measured(Channel.LOAD_KW, request.live_value(Channel.LOAD_KW))
+    lowest_kw = np.fmin.reduce(values, initial=0.0)
+    own = like_days(values, line)
+    if own and not len(request.load_forecast):
+        return own.clipped(lowest_kw, math.inf)
     guess = fitted_shape(values, line.daily(_TYPICAL_LOAD), _TYPICAL_LOAD_KW, 2.0)
-    expected = _project(values, daily_pattern(values, line.weekdays, guess, LOAD), line, LOAD)
-    return _within(expected, np.fmin.reduce(values, initial=0.0), math.inf, _LOAD_SWING)
+    pattern = daily_pattern(values, line.weekdays, guess, LOAD)
+    limits = (lowest_kw, math.inf, _LOAD_SWING)
+    own = own.clipped(lowest_kw, math.inf) if own else _project(values, pattern, line, LOAD, limits)
+
+    provided = line.provided(Channel.LOAD_FORECAST_KW, request.load_forecast, edges_s)
+    if not (given := np.isfinite(provided[line.steps])).any():
+        return own
+    news = provided - pattern
+    pattern += _trust(values - pattern, news) * np.nan_to_num(news)
+    limits = (min(lowest_kw, pattern[line.steps].min()), math.inf, _LOAD_SWING)
+    users = _project(np.where(np.isnan(news), np.nan, values), pattern, line, LOAD, limits)
+    return Expected(
+        np.where(given, users.central, own.central), np.where(given, users.errors, own.errors)
+    )
+
+
+def _trust(missed: Floats, news: Floats) -> float:
+    """Return the share of a user's departures from the pattern that has come true.
+
+    It starts at all, and a forecast in the wrong unit loses it with its first quarter hour.
+    """
+    both = np.isfinite(missed + news)
+    missed, news = missed[both], news[both]
+    prior = QUARTERS_PER_DAY * (missed @ missed + _TYPICAL_LOAD_KW**2) / (len(missed) + 1)
+    return float(np.clip((missed @ news + prior) / (news @ news + prior), 0.0, 1.0))
 
 
 def reactive(request: PlanRequest, line: Timeline) -> Floats:
@@ -74,7 +103,8 @@ def reactive(request: PlanRequest, line: Timeline) -> Floats:
         return np.zeros(len(line.steps))
     guess = fitted_shape(values, np.ones(line.size), 0.0, 0.25)
     pattern = daily_pattern(values, line.weekdays, guess, REACTIVE)
-    return _project(values, pattern, line, REACTIVE).central
+    departure = Departure(values, pattern, int(line.steps[0]), REACTIVE)
+    return np.asarray(pattern[line.steps] + departure.expected(line.steps))
 
 
 def pv(request: PlanRequest, edges_s: Floats) -> Expected:
@@ -90,12 +120,14 @@ def pv(request: PlanRequest, edges_s: Floats) -> Expected:
     if solar.hybrid and live_kw >= 0.98 * request.site.battery.rating_kva:
         values[last] = np.nan
 
-    provided = line[Channel.PV_FORECAST_KW]
-    provided[line.steps] = request.pv_forecast.mean_over(edges_s)
+    provided = line.provided(Channel.PV_FORECAST_KW, request.pv_forecast, edges_s)
     hints = np.where(np.isnan(produced), np.fmax(values, provided), produced)
     if not (hints > DAYLIGHT_KW).any():
         return Expected(np.zeros(len(line.steps)), np.zeros((SCENARIO_DAYS, len(line.steps))))
 
+    most_kw = np.fmax.reduce(np.fmax(values, produced), initial=0.0)
+    season = to_this_season(produced, int(line.steps[0]) // QUARTERS_PER_DAY)
+    values, produced, provided = season * np.array([values, produced, provided])
     guess = fitted_shape(hints, line.daily(_TYPICAL_SUN), 0.0, 0.25)
     pattern = _sun_pattern(values, line, guess)
     held_back = np.isnan(values) & np.isfinite(produced)
@@ -111,9 +143,9 @@ def pv(request: PlanRequest, edges_s: Floats) -> Expected:
         # A departure from our own pattern, such as a dull morning, is already in the provider's.
         pattern = np.where(np.isnan(provided), pattern, provided * _gain(values, provided))
         values = np.where(np.isnan(provided), np.nan, values)
-    expected = _project(values, pattern, line, PV, scale=pattern)
-    highest_kw = max(np.fmax.reduce(np.fmax(values, produced), initial=0.0), pattern.max())
-    return _within(expected, 0.0, 1.1 * highest_kw, _SUN_SWING)
+    highest_kw = max(most_kw, pattern[line.steps].max())
+    expected = _project(values, pattern, line, PV, (0.0, 1.1 * highest_kw, _SUN_SWING), pattern)
+    return Expected(expected.central, expected.errors * (pattern[line.steps] > 0))
 
 
 def _sun_pattern(values: Floats, line: Timeline, guess: Floats) -> Floats:
@@ -148,23 +180,26 @@ def _gain(values: Floats, provided: Floats) -> Floats:
 
 
 def _project(
-    values: Floats, pattern: Floats, line: Timeline, habit: Habit, scale: Floats | None = None
+    values: Floats,
+    pattern: Floats,
+    line: Timeline,
+    habit: Habit,
+    limits: tuple[float, float, float],
+    scale: Floats | None = None,
 ) -> Expected:
-    departure = Departure(values, pattern, int(line.steps[0]), habit, scale)
-    return Expected(
-        pattern[line.steps] + departure.expected(line.steps),
-        departure.past_errors(line.steps),
-    )
+    """Carry the present departure on. `limits` are the lowest and highest value, and the swing.
 
-
-def _within(expected: Expected, low: float, high: float, swing: float) -> Expected:
-    """Keep the forecast and its scenarios in range, and the scenarios centred on it.
-
-    A past day that is missing gives way to a typical one, brighter or busier by up to `swing`.
+    While few days are known, a missing one gives way to a typical one, up to the swing brighter or
+    busier, and the scenarios are centred on the forecast.
     """
-    central = np.clip(expected.central, low, high)
-    above = np.clip(central + expected.errors, low, high) - low
-    if (missing := ~expected.errors.any(axis=1)).any():
+    low, high, swing = limits
+    departure = Departure(values, pattern, int(line.steps[0]), habit, scale)
+    central = np.clip(pattern[line.steps] + departure.expected(line.steps), low, high)
+    if (errors := like_errors(departure, line, central)) is not None:
+        return Expected(central, errors).clipped(low, high)
+    errors = departure.past_errors(line.steps)
+    above = np.clip(central + errors, low, high) - low
+    if (missing := ~errors.any(axis=1)).any():
         above[missing] *= swing ** np.linspace(-1, 1, missing.sum() + 2)[1:-1, None]
     above *= (central - low) / np.maximum(above.mean(axis=0), 1e-9)
     return Expected(central, above + low - central)

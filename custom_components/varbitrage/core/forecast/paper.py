@@ -61,6 +61,8 @@ def _by_quarter(
         _mean_plus_arma(line.measured(channel, request.live_value(channel)), line.steps)
         for channel in (Channel.LOAD_KW, Channel.LOAD_KVAR, Channel.PV_KW)
     )
+    given_kw = request.load_forecast.mean_over(edges_s)
+    load_kw = np.where(np.isnan(given_kw), load_kw, given_kw)
     provided_kw = request.pv_forecast.mean_over(edges_s)
     pv_kw = np.maximum(np.where(np.isnan(provided_kw), pv_kw, provided_kw), 0.0)
 

@@ -48,28 +48,28 @@ def daily_pattern(values: Floats, weekdays: Ints, guess: Floats, habit: Habit) -
     """Return what earlier days expect of each cell; `guess` where they never saw its time."""
     known = np.isfinite(values)
     sums = np.array([np.where(known, values, 0.0), known]).reshape(2, -1, QUARTERS_PER_DAY)
-    earlier, same_kind, same_weekday, recent, before = (
-        _day_weights(int(weekdays[0]), len(weekdays), habit.half_life_days)[:, None] @ sums
+    earlier, same_kind, same_weekday, recent, before = _day_weights(
+        int(weekdays[0]), len(weekdays), habit.half_life_days
     )
 
-    def mean(sums: Floats, width: int, prior: Floats, prior_days: float = _TINY) -> Floats:
-        total, days = (sums @ smoother(width) if width else sums).reshape(2, -1)
+    def mean(sums: Floats, prior: Floats, prior_days: float = _TINY) -> Floats:
+        total, days = sums.reshape(2, -1)
         return np.asarray((total + prior_days * prior) / (days + prior_days))
 
-    width = habit.smoothing_quarters
-    base = mean(earlier, width, guess)
+    sharp, smooth = earlier @ sums, sums @ smoother(habit.smoothing_quarters)
+    base = mean(earlier @ smooth, guess)
     corrections = np.array(
         [
-            mean(earlier, 0, base),
-            mean(same_kind, width, base, _KIND_PRIOR_DAYS),
-            mean(same_weekday, width, base, _KIND_PRIOR_DAYS),
-            mean(recent, width, base, 0.01),
-            mean(earlier, _BROAD_QUARTERS, base),
+            mean(sharp, base),
+            mean(same_kind @ smooth, base, _KIND_PRIOR_DAYS),
+            mean(same_weekday @ smooth, base, _KIND_PRIOR_DAYS),
+            mean(recent @ smooth, base, 0.01),
+            mean(sharp @ smoother(_BROAD_QUARTERS), base),
         ]
     )
     corrections -= base
     # A day with under three before it would teach only that a short past is a poor guide.
-    taught = np.flatnonzero(known & (before[1].ravel() >= 3))
+    taught = np.flatnonzero(known & ((before @ sums[1]).ravel() >= 3))
     weights = _regress(
         corrections.take(taught, axis=1),
         (values - base)[taught][None],
@@ -95,6 +95,7 @@ class Departure:
         scale: Floats | None = None,
     ) -> None:
         self._origin = origin
+        self._pattern = pattern
         self._missed = values - pattern
         self._scale = np.ones_like(values) if scale is None else scale
         known = np.isfinite(self._missed[:origin])
@@ -125,15 +126,21 @@ class Departure:
         ahead = past[-1] * 0.5 ** (np.arange(len(self._missed) - self._origin) / QUARTERS_PER_DAY)
         return np.concatenate([[0.0], past[:-1], ahead])
 
+    def hindcasts(self, cells: Ints, most_days: int) -> tuple[Floats, Floats]:
+        """Return this forecast as made at the same time on the last days, and what each missed."""
+        back = QUARTERS_PER_DAY * np.arange(1, most_days + 1)[:, None]
+        back = back[back[:, 0] < min(self._origin, cells.min())]
+        expected = self._expected(cells, back)
+        return self._pattern[cells - back] + expected, self._missed[cells - back] - expected
+
     def past_errors(self, cells: Ints) -> Floats:
         """Return what this forecast missed when made at the same time on each of the last days.
 
         The errors are centred on their mean, which a gap takes.
         """
-        back = QUARTERS_PER_DAY * np.arange(1, SCENARIO_DAYS + 1)[:, None]
-        back = back[back[:, 0] < min(self._origin, cells.min())]
+        _, missed = self.hindcasts(cells, SCENARIO_DAYS)
         errors = np.full((SCENARIO_DAYS, len(cells)), np.nan)
-        errors[: len(back)] = self._missed[cells - back] - self._expected(cells, back)
+        errors[: len(missed)] = missed
         known = np.isfinite(errors)
         errors[~known] = 0.0
         return np.asarray(known * (errors - errors.sum(axis=0) / np.maximum(known.sum(axis=0), 1)))
@@ -152,6 +159,11 @@ class Expected:
 
     central: Floats
     errors: Floats
+
+    def clipped(self, low: float, high: float) -> Expected:
+        """Return it with the forecast and every scenario in a range."""
+        central = np.clip(self.central, low, high)
+        return Expected(central, np.clip(self.central + self.errors, low, high) - central)
 
 
 def fitted_shape(values: Floats, shape: Floats, level: float, weight: float) -> Floats:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..history import Channel, History
 from ..series import HOUR_S, QUARTER_S, Slots, quarter_start
 
 # The night's charge is bought about this long before the day that it is for.
@@ -25,3 +26,12 @@ def day_ahead(kept: Slots, latest: Slots, now_s: float) -> Slots:
     values = np.where(settled | np.isnan(new), old, new)
     known = np.isfinite(values)
     return Slots(edges_s[:-1][known], edges_s[1:][known], values[known])
+
+
+def with_load_forecast(history: History, kept: Slots, now_s: float) -> History:
+    """Return the history with what was forecast for the last hour's load."""
+    if not len(kept):
+        return history
+    edges_s = quarter_start(now_s) + np.arange(-HOUR_S, 1, QUARTER_S, dtype=np.float64)
+    columns = {Channel.LOAD_FORECAST_KW: kept.mean_over(edges_s)}
+    return history.filled_from(History.from_columns(float(edges_s[0]), columns))

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..history import Channel, History
 from ..physics import Conditions
-from ..series import Clock, Floats, Prices, Slots
+from ..series import NO_SLOTS, Clock, Floats, Prices, Slots
 from ..site import Site
 from ..tariff import Totals
 
@@ -29,6 +29,7 @@ class PlanRequest:
     pv_forecast: Slots
     totals: Totals
     live: Conditions | None
+    load_forecast: Slots = NO_SLOTS
 
     def live_value(self, channel: Channel) -> float:
         """Return a live power as the history would record it; NaN where it is unknown."""

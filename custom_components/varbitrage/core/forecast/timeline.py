@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..history import Channel, History
-from ..series import QUARTER_S, QUARTERS_PER_DAY, Clock, Floats, Ints
+from ..series import QUARTER_S, QUARTERS_PER_DAY, Clock, Floats, Ints, Slots, quarter_start
 
 PAST_DAYS = 42
 # A value this many times beyond nearly all others, and beyond the floor, is a meter's fault.
@@ -56,6 +56,17 @@ class Timeline:
         if np.isfinite(live) and abs(live) <= limit:
             last = self.steps[0] - 1
             values[last] = live if np.isnan(values[last]) else (values[last] + live) / 2
+        return values
+
+    def provided(self, channel: Channel, latest: Slots, edges_s: Floats) -> Floats:
+        """Return someone's forecast: as recorded on earlier days, and the latest from today on."""
+        values = self[channel]
+        if len(latest):
+            first = int(self.steps[0])
+            today = np.arange(first - max(first % QUARTERS_PER_DAY, 1), first + 1)
+            lately = latest.mean_over(quarter_start(edges_s[0]) + QUARTER_S * (today - first + 0.0))
+            values[today[:-1]] = np.where(np.isnan(lately), values[today[:-1]], lately)
+            values[self.steps] = latest.mean_over(edges_s)
         return values
 
     def daily(self, by_quarter: Floats) -> Floats:

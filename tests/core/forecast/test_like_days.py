@@ -1,0 +1,140 @@
+"""Loads that come in blocks, changes of habit, the season, and what others forecast."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from custom_components.varbitrage.core.backtest import run_backtest
+from custom_components.varbitrage.core.history import Channel
+from custom_components.varbitrage.core.planner import Planner
+from custom_components.varbitrage.core.series import DAY_S, HOUR_S
+from tests.core.backtest.test_backtest import SCORED_S, WARMUP, home
+from tests.core.world import (
+    CLOCK,
+    MONDAY,
+    PAPER,
+    SITE,
+    evening_load,
+    forecast,
+    hour,
+    live,
+    noisy,
+    past,
+    request,
+    slots,
+    sun,
+)
+
+
+def dice(time_s, seed=0):
+    return np.random.default_rng(seed).random(64)[CLOCK.day(time_s) % 64]
+
+
+def car(time_s):
+    return 7.0 * ((hour(time_s) >= 1) & (hour(time_s) < 5))
+
+
+def some_nights(time_s):
+    return noisy(lambda t: 0.3 + 0 * t, size=0.1)(time_s) + car(time_s) * (dice(time_s) < 0.35)
+
+
+def scenarios(**given):
+    outcome = Planner().plan(request(**given))
+    return outcome.spread.around(outcome.plan.problem.conditions)
+
+
+def test_a_car_either_charges_in_a_scenario_or_does_not():
+    night_kw = scenarios(history=past(days=42, load_kw=some_nights)).load_kw[:, 6:18].mean(axis=1)
+    charging = night_kw > 6.5
+    assert 2 <= charging.sum() <= 8
+    assert night_kw[~charging] == pytest.approx(0.3, abs=0.1)
+
+
+@pytest.mark.parametrize("now_kw", [0.3, 7.3])
+def test_a_car_that_has_or_has_not_begun_settles_the_night(now_kw):
+    now_s = MONDAY + 1.5 * HOUR_S
+    history = past(now_s, 42, load_kw=some_nights)
+    history[Channel.LOAD_KW][-2:] = now_kw
+    load_kw = forecast(now_s=now_s, history=history, live=live(now_kw))[1].load_kw
+    assert load_kw[8] == pytest.approx(now_kw, abs=1.0)
+    assert load_kw[24] == pytest.approx(0.3, abs=0.1)
+
+
+def test_heating_that_came_on_two_days_ago_outweighs_forty_days_without():
+    history = past(days=42, load_kw=noisy(lambda t: 0.2 + 0.8 * (t >= MONDAY - 2 * DAY_S)))
+    assert forecast(history=history)[1].load_kw[:96].mean() > 0.6
+
+
+def test_a_car_that_moved_to_the_night_four_days_ago_is_expected_there():
+    def load(time_s):
+        return 0.3 + np.where(time_s < MONDAY - 4 * DAY_S, car(time_s + 7 * HOUR_S), car(time_s))
+
+    load_kw = forecast(history=past(days=42, load_kw=load))[1].load_kw
+    assert (load_kw[12], load_kw[80]) == pytest.approx((7.3, 0.3), abs=2.0)
+
+
+@pytest.mark.parametrize("declination_per_day", [0.39, -0.39])
+def test_pv_keeps_up_with_the_season_around_an_equinox(declination_per_day):
+    def clear(time_s):
+        north, tilt = np.radians(52), np.radians(declination_per_day * (time_s - MONDAY) / DAY_S)
+        turn = np.cos((time_s % DAY_S / HOUR_S - 11) * np.pi / 12)
+        height = np.sin(north) * np.sin(tilt) + np.cos(north) * np.cos(tilt) * turn
+        return 6 * np.maximum(height, 0)
+
+    time_s, expected = forecast(history=past(days=42, pv_kw=clear))
+    assert expected.pv_kw[:96].sum() == pytest.approx(clear(time_s[:96]).sum(), rel=0.05)
+
+
+def test_pv_scenarios_are_as_wide_as_the_provider_has_been_wrong():
+    def weather(time_s):
+        return sun(time_s) * (0.2 + 0.8 * dice(time_s))
+
+    def width_kwh(error):
+        def told(time_s):
+            return weather(time_s) * (1 + error * (2 * dice(time_s, 1) - 1))
+
+        history = past(days=28, pv_kw=weather, pv_forecast_kw=told)
+        return scenarios(history=history, pv_forecast=slots(told)).pv_kw[:, :96].sum(1).std() / 4
+
+    assert width_kwh(0.0) < 0.1
+    assert width_kwh(0.6) > 3 * width_kwh(0.1) > 1
+
+
+@pytest.mark.parametrize("site", [SITE, PAPER], ids=["adaptive", "paper"])
+def test_the_user_s_load_forecast_is_used_as_far_as_it_reaches(site):
+    given = slots(lambda t: evening_load(t) + car(t), hours=24)
+    time_s, expected = forecast(site=site, history=past(load_kw=evening_load), load_forecast=given)
+    assert expected.load_kw[:96] == pytest.approx(given.value, abs=0.05)
+    assert expected.load_kw[96:] == pytest.approx(evening_load(time_s[96:]), abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("days", "told"),
+    [(14, noisy(evening_load, 5, 1.0)), (0, lambda t: 1000 * evening_load(t))],
+    ids=["noise", "watts as kW"],
+)
+def test_a_load_forecast_that_has_not_come_true_is_not_believed(days, told):
+    now_s = MONDAY + HOUR_S
+    history = past(now_s, load_kw=noisy(evening_load, size=0.1), load_forecast_kw=told)
+    history[Channel.LOAD_FORECAST_KW][: (14 - days) * 96] = np.nan
+    time_s, expected = forecast(now_s=now_s, history=history, load_forecast=slots(told, hours=48))
+    assert np.abs(expected.load_kw - evening_load(time_s)).mean() < 0.08
+
+
+@pytest.mark.parametrize("quantity", ["load", "pv"])
+def test_a_backtest_buys_for_the_surprise_that_a_forecast_announces(quantity):
+    def after(time_s):
+        return time_s >= SCORED_S
+
+    surprises = {
+        "load": {"load_kw": lambda t: 0.2 + car(t - 6 * HOUR_S) * after(t), "pv_kw": sun},
+        "pv": {"load_kw": 1.0, "pv_kw": lambda t: 2 * sun(t) * ~after(t)},
+    }
+    blind = home(hours=14, **surprises[quantity])
+    truth = {f"{quantity}_forecast_kw": getattr(blind.conditions, f"{quantity}_kw")}
+    bought = [
+        run_backtest(each, SITE, WARMUP).controller.stored_kwh[3]
+        for each in (blind, replace(blind, **truth))
+    ]
+    assert bought[1] > bought[0] + 3
