@@ -1,0 +1,124 @@
+"""Backtests metered homes, with leftover charge credited.
+
+python -m benchmarks.metered cases|others|years|bench|provider [NAME ...]
+"""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+import time
+
+import numpy as np
+
+from benchmarks.metered_homes import Case, solar_home_bench, with_issued_forecast
+from custom_components.varbitrage.core.backtest import BacktestResult, run_backtest
+from custom_components.varbitrage.core.backtest.report_figures import comparison, row_savings
+
+CASES = {
+    "wales_winter": Case("gb_wales", "2025-12-01", "agile"),
+    "wales_spring": Case("gb_wales", "2026-03-30", "agile"),
+    "solaredge_autumn": Case("de_solaredge", "2018-10-08", "german"),
+    "solaredge_spring": Case("de_solaredge", "2019-02-04", "dutch"),
+    "konstanz": Case("de_konstanz_4", "2016-01-04", "german"),
+    "wisconsin": Case("us_wisconsin", "2024-09-02", "evening"),
+}
+# Large loads move from the evening to the night here.
+OTHERS = {"wisconsin_new_habit": Case("us_wisconsin", "2024-12-30", "night", 60)}
+YEARS = {
+    "gb_wales": Case("gb_wales", "2025-06-01", "agile", 30, 365, 0),
+    "de_konstanz_4": Case("de_konstanz_4", "2015-11-01", "german_hourly", 60, 366, 0),
+    "us_fontana_02": Case("us_fontana_02", "2016-08-01", "dutch", 60, 365, 0),
+}
+PROVIDED = {
+    "spring": Case("au_sydney", "2011-08-06", "night", 60),
+    "autumn": Case("au_sydney", "2012-02-04", "night", 60),
+}
+# The bench scores these days of `au_sydney`'s year.
+BENCH_DAYS = (151, 181)
+Table = Iterator[Iterable[str]]
+
+
+def _chosen(cases: dict[str, Case], names: list[str]) -> dict[str, Case]:
+    return {name: cases[name] for name in names or cases}
+
+
+def _shares(result: BacktestResult) -> list[str]:
+    runs = (result.controller, result.self_consumption)
+    shares = (f"{100 * (result.credited_share(run) or 0):.1f} %" for run in runs)
+    return [f"{result.credited_saving(result.best):.2f}", *shares]
+
+
+def _weeks(cases: dict[str, Case]) -> Table:
+    """Give each case's shares, and its forecasts' RMSE over that of same-time-yesterday."""
+    yield "Case", "Perfect saving", "Varbitrage", "Self-consumption", "Load error", "PV error"
+    shares = []
+    for name, case in cases.items():
+        result = run_backtest(*case.load(), case.warmup_days)
+        errors = (f"{x.rmse / x.yesterday_rmse:.2f}" for x in result.forecast_errors[:2])
+        shares.append(
+            [result.credited_share(x) for x in (result.controller, result.self_consumption)]
+        )
+        yield name, *_shares(result), *errors
+    yield "Mean", "", *(f"{100 * x:.1f} %" for x in np.array(shares).mean(axis=0)), "", ""
+
+
+def _years(names: list[str]) -> Table:
+    yield "Home", "Month", "Perfect saving", "Varbitrage", "Self-consumption"
+    for name, case in _chosen(YEARS, names).items():
+        result = run_backtest(*case.load(), case.warmup_days)
+        months, index = np.unique(result.clock.month(result.start_s), return_inverse=True)
+        runs = (result.best, result.controller, result.self_consumption)
+        savings = (np.bincount(index, row_savings(result, run)) for run in runs)
+        for month, best, *others in zip(months.astype("datetime64[M]"), *savings, strict=True):
+            yield name, str(month), f"{best:.2f}", *(f"{100 * x / best:.1f} %" for x in others)
+        yield name, "Year", *_shares(result)
+
+
+def _bench(names: list[str]) -> Table:
+    """Give the cost per day as the bench counts it, with no credit."""
+    first, last = BENCH_DAYS
+    spans = {"bench": None, "before": slice(0, first), "after": slice(last - 31, 366)}
+    yield "Span", "Days", "Perfect foresight", "Varbitrage", "Self-consumption", "kWh left"
+    for name in names or spans:
+        result = run_backtest(*solar_home_bench(spans[name]), 31)
+        days, runs = len(np.unique(result.clock.day(result.start_s))), comparison(result)
+        costs = (runs[run]["cost"] / days for run in ("best", "controller", "self_consumption"))
+        left_kwh = runs["controller"]["final_kwh"]
+        yield name, str(days), *(f"{cost:.4f}" for cost in costs), f"{left_kwh:.1f}"
+
+
+def _provider(names: list[str]) -> Table:
+    yield "Case", "PV forecast", "Perfect saving", "Varbitrage", "Self-consumption", "PV error"
+    for name, case in _chosen(PROVIDED, names).items():
+        home, site = case.load()
+        home = with_issued_forecast(home)
+        for label, given in (("history", None), ("provider", home.pv_forecast_kw)):
+            result = run_backtest(replace(home, pv_forecast_kw=given), site, case.warmup_days)
+            error = result.forecast_errors[1]
+            yield name, label, *_shares(result), f"{error.rmse / error.yesterday_rmse:.2f}"
+
+
+TABLES: dict[str, Callable[[list[str]], Table]] = {
+    "cases": lambda names: _weeks(_chosen(CASES, names)),
+    "others": lambda names: _weeks(_chosen(OTHERS, names)),
+    "years": _years,
+    "bench": _bench,
+    "provider": _provider,
+}
+
+
+def main() -> None:
+    """Print the table that the command line names."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("table", choices=TABLES)
+    parser.add_argument("names", nargs="*", metavar="NAME", help="default: all of its rows")
+    args = parser.parse_args()
+    for row in TABLES[args.table](args.names):
+        print("|", " | ".join(row), "|", flush=True)
+    print(f"{time.process_time():.0f} s of CPU time")
+
+
+if __name__ == "__main__":
+    main()
