@@ -166,7 +166,7 @@ async def test_a_corrected_price_is_rebuilt_and_the_saving_stays(house):
     controller.ledger = replace(controller.ledger, saving=12.0)
     prices = house.entry.data["prices"] | {"sell": {"source": "fixed", "price": 0.082}}
     await change(house, {"prices": prices})
-    assert changed(house) == {Channel.SELL}
+    assert changed(house) == {Channel.SELL, Channel.SELL_FIRST, Channel.SELL_LAST}
     assert past(house, Channel.SELL) == pytest.approx(0.082)
     assert house.coordinator.controller.ledger.saving == 12
 
