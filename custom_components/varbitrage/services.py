@@ -107,7 +107,7 @@ async def _replan(hass: HomeAssistant, entry: VarbitrageConfigEntry, data: Data)
     coordinator.update()
     await coordinator.planning.async_cycle()
     if coordinator.planning.failure or coordinator.outcome is before:
-        cause = "; ".join(f"{fault.name} {fault.found}" for fault in coordinator.faults.current)
+        cause = " ".join(" ".join(words.text.split()) for words in coordinator.faults.in_words)
         raise HomeAssistantError(
             translation_domain=DOMAIN,
             translation_key="replan_failed",

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from custom_components.varbitrage.core.controller import Controller
-from custom_components.varbitrage.core.history import KEPT_QUARTERS, Channel
+from custom_components.varbitrage.core.history import KEPT_QUARTERS, Channel, History
 from custom_components.varbitrage.core.series import DAY_S, Clock, Slots
 
 from .control import START_S, make_site, sample
@@ -44,3 +44,11 @@ def test_a_clock_that_starts_years_behind_costs_no_history(controller):
     controller.record(START_S, START_S + 2 * DAY_S, sample(load_kw=1))
     controller.record(START_S - 4000 * DAY_S, START_S - 4000 * DAY_S + 900, sample(load_kw=9))
     assert np.nansum(controller.history[Channel.LOAD_KW]) == 192
+
+
+def test_the_recorder_does_not_refill_what_was_doubted():
+    recorded = History.from_columns(0.0, {Channel.LOAD_KW: np.ones(4), Channel.BUY: np.ones(4)})
+    own = recorded.doubted([Channel.LOAD_KW], 2 * 900 + 60)
+    refill = recorded.unless_doubted_in(own)
+    assert np.isfinite(refill[Channel.LOAD_KW]).tolist() == [True, True, False, False]
+    assert np.isfinite(refill[Channel.BUY]).all()

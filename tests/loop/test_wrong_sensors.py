@@ -1,5 +1,6 @@
 """A sensor is wrong, or only looks it."""
 
+import asyncio
 from datetime import timedelta
 import math
 
@@ -62,6 +63,24 @@ async def test_a_meter_that_turns_and_turns_back_leaves_the_history_true(real):
     await real.run(1800)
     assert (real.state("status"), real.repairs) == ("ok", set())
     assert np.nan_to_num(loads_kw(real), nan=0.5) == pytest.approx(0.5, abs=0.02)
+
+
+async def test_commissioning_that_finds_a_wrong_sign_hands_back_until_it_passes(real):
+    async def commission():
+        task = asyncio.create_task(real.call("commission", True))
+        while not task.done():
+            await real.run(10, 10)
+        return task.result()["active_power"]["result"]
+
+    # An empty battery in the dark has no cause to move, so nothing else would find it yet.
+    real.soc, real.load_w, real.signed, real.lies["sensor.grid"] = 10, 50, True, negated
+    await real.set_up(SENSED, NO_SELL)
+    assert await commission() != "followed"
+    assert (real.state("mode"), real.named) == ("off", {("sign_contradicted", "sensor.grid")})
+
+    real.lies.clear()
+    assert await commission() == "followed"
+    assert (real.state("status"), real.repairs) == ("ok", set())
 
 
 async def test_one_reversed_phase_is_named(real):
@@ -230,10 +249,10 @@ async def test_a_sound_home_raises_no_alarm(real, home, signed):
     real.set_prices(lambda hour: {10: 0.3, 11: 0.1}.get(hour, 0.6))
     real.signed, real.soc, rng, seen = signed, 30, np.random.default_rng(3), set()
     await real.set_up(meters)
-    for period in range(60):
+    for period in range(50):
         real.load_w = 300 + rng.exponential(200) + 2000 * (rng.random() < 0.2)
-        real.pv_w = 4000 * math.sin(0.6 + period / 40) * rng.choice([1, 1, 0.3])
-        await real.run(150, 50, lambda: seen.update(real.repairs, [real.state("status")]))
+        real.pv_w = 4000 * math.sin(0.6 + period / 33) * rng.choice([1, 1, 0.3])
+        await real.run(180, 90, lambda: seen.update(real.repairs, [real.state("status")]))
     assert seen == {"ok"}
 
 
