@@ -239,6 +239,28 @@ async def test_a_state_that_is_taken_from_its_list_agrees_with_it(hass, state):
     assert_slots(await buy_of(hass), rows)
 
 
+@pytest.mark.parametrize("minutes", [15, 60])
+@pytest.mark.parametrize("hours", [-2, -1, 1])
+async def test_a_list_whose_times_are_hours_out_is_refused(hass, freezer, minutes, hours):
+    """As when UTC times are written without their offset."""
+    rows, shift = uneven_day()[:: minutes // 15], timedelta(hours=hours)
+    freezer.move_to(at(TODAY, 14))
+    attributes = {**EUR, "prices": listed((s + shift, e, p) for s, e, p in rows)}
+    hass.states.async_set("sensor.price", rows[14 * 60 // minutes][2], attributes)
+    freezer.move_to(at(TODAY, 14, 20))
+    with pytest.raises(SourceError) as caught:
+        await buy_of(hass)
+    assert caught.value.reason == "price_mismatch"
+
+
+async def test_a_state_that_stands_still_while_its_list_is_renewed_agrees_with_it(hass, freezer):
+    rows = uneven_day()
+    for hour, count in ((9, 60), (14, 96)):
+        freezer.move_to(at(TODAY, hour, 7))
+        hass.states.async_set("sensor.price", rows[36][2], {**EUR, "prices": listed(rows[:count])})
+    assert_slots(await buy_of(hass), rows)
+
+
 @pytest.mark.parametrize("times", [-1, 100])
 async def test_a_list_that_starts_later_is_checked_for_sign_and_unit(hass, times):
     rows = [(s, e, p * times) for s, e, p in uneven_day()[57:]]

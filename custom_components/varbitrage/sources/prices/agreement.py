@@ -10,20 +10,22 @@ import math
 from homeassistant.util import dt as dt_util
 import numpy as np
 
-from ...core.series import DAY_S, HOUR_S, Floats, Slots
+from ...core.series import DAY_S, HOUR_S, QUARTER_S, Floats, Slots
 from ...core.slots import between, covers
 from .rows import Listing, day_span
 
 _SHARE = 0.01
-# A state may still show the last hour's price, or already the next slot's.
-_LAG_S = HOUR_S + 300
+# A state may be this late or early. More than that, and the list's times are wrong.
+_LAG_S = QUARTER_S
 _OTHER_UNITS = (1e-3, 1e-2, 1e2, 1e3)
 # A real-time price that is nearer to zero may well change its sign from one slot to the next.
 _CLEAR_SIGN = 0.05
 
 
-def contradiction(listing: Listing, price: float, written_s: float) -> float | None:
-    """Return the listed price that contradicts a state written at that time, if one does."""
+def contradiction(
+    listing: Listing, price: float, changed_s: float, written_s: float
+) -> float | None:
+    """Return the listed price that contradicts a state, given its last change and write."""
     slots = listing.slots
     coming = between(slots, written_s, math.inf)
     # Zero is what a template shows that only carries a list.
@@ -38,7 +40,7 @@ def contradiction(listing: Listing, price: float, written_s: float) -> float | N
         )
         apart = not slots.value.min() <= price <= slots.value.max()
         return listed if apart and (mirrored or rescaled) else None
-    around = _around(slots, written_s)
+    around = _around(slots, changed_s, written_s)
     rounding = np.maximum(_rounding(around), _rounding(np.array(price)))
     if (np.abs(around - price) <= rounding + _SHARE * abs(price)).any():
         return None
@@ -50,15 +52,19 @@ def _rounding(prices: Floats) -> Floats:
     return np.where(np.abs(prices - prices.round(2)) < 1e-9, 0.0051, 0.0006)
 
 
-def _around(slots: Slots, written_s: float) -> Floats:
-    """Return what a current-price sensor may show at a time."""
-    start_s, end_s = _day(written_s)
+def _around(slots: Slots, *taken_s: float) -> Floats:
+    """Return what a current-price sensor may show now, if it took its price at one of the times."""
+    now_s = dt_util.utcnow().timestamp()
+    start_s, end_s = _day(now_s)
     # Several integrations look their own price up an hour out on the day of a clock change.
     slack_s = abs(end_s - start_s - DAY_S)
-    slot_end_s = min(slots.end_s[slots.end_s > written_s][0], written_s + HOUR_S)
-    near = between(slots, written_s - _LAG_S - slack_s, slot_end_s + slack_s + 1)
-    hour_s = start_s + (written_s - start_s) // HOUR_S * HOUR_S
-    return np.append(near.value, slots.mean_over(np.array([hour_s, hour_s + HOUR_S])))
+    found = [between(slots, now_s - _LAG_S - slack_s, now_s + _LAG_S + slack_s).value]
+    for time_s in taken_s:
+        # Some show the hour's first price, or its mean.
+        hour_s = start_s + (time_s - start_s) // HOUR_S * HOUR_S
+        found.append(between(slots, hour_s - slack_s, time_s + slack_s + 60).value)
+        found.append(slots.mean_over(np.array([hour_s, hour_s + HOUR_S])))
+    return np.concatenate(found)
 
 
 def _summaries(slots: Slots, written_s: float) -> Floats:

@@ -68,7 +68,8 @@ class States:
         except SourceError:
             # Some lists carry their own unit, and need none from the state.
             return listing
-        if (listed := contradiction(listing, price, written_s)) is not None:
+        changed_s = current.state.last_changed.timestamp()
+        if (listed := contradiction(listing, price, changed_s, written_s)) is not None:
             found = f"{current.number:g} ≠ {listed / current.unit_factor():g}"
             raise SourceError("price_mismatch", current.state.entity_id, found)
         return listing
