@@ -229,15 +229,20 @@ async def test_pvpc_gives_both_days_in_the_evening(hass, aioclient_mock, freezer
     assert_slots(found, slots(day, 60, days=2))
 
 
+@pytest.mark.parametrize("day", [date(2026, 10, 4), date(2027, 4, 4)], ids=["spring", "autumn"])
 @pytest.mark.parametrize(("minutes", "key"), [(5, "current"), (30, "forecasts")])
-async def test_amber_joins_price_and_forecast_and_export_is_income(hass, minutes, key):
-    rows = [row for row in slots(TODAY, minutes) if row[1] > at(TODAY, 14, 7)]
+async def test_amber_joins_price_and_forecast_and_export_is_income(
+    hass, freezer, day, minutes, key
+):
+    await hass.config.async_set_time_zone("Australia/Sydney")
+    freezer.move_to(at(day, 1, 7))
+    rows = [row for row in slots(day, minutes)[: 360 // minutes] if row[1] > at(day, 1, 7)]
     body = [
         {
             "type": "ForecastInterval" if index else "CurrentInterval",
             "channelType": channel,
             "duration": minutes,
-            "date": str(TODAY),
+            "date": str(day),
             "startTime": zulu(start + timedelta(seconds=1)),
             "endTime": zulu(end),
             "nemTime": zulu(end),

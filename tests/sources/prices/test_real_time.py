@@ -1,6 +1,7 @@
 """Real-time sources: the state is the price of the moment, and all that they list is a forecast."""
 
 from datetime import UTC, date, timedelta
+import math
 
 from homeassistant.config_entries import ConfigEntryState
 from homeassistant.core import SupportsResponse
@@ -10,7 +11,18 @@ from pytest_homeassistant_custom_component.common import MockConfigEntry
 
 from custom_components.varbitrage.sources.errors import SourceError
 
-from .market import TODAY, assert_slots, at, buy_of, feed_of, register, slots, value_at
+from .market import (
+    TODAY,
+    assert_slots,
+    at,
+    buy_of,
+    feed_of,
+    listed,
+    present,
+    register,
+    slots,
+    value_at,
+)
 
 DOLLARS = {"unit_of_measurement": "$/kWh"}
 SECOND = timedelta(seconds=1)
@@ -56,11 +68,28 @@ async def test_amber_express_is_firm_for_the_present_interval_only(hass, freezer
 
 
 async def test_amber_express_is_known_by_its_name_too(hass):
-    attributes = express(market())
+    attributes, name = express(slots(TODAY, 30)), "sensor.amber_express_home_general_price"
     del attributes["data_source"]
-    hass.states.async_set("sensor.amber_express_home_general_price", 0.3, attributes)
-    prices = await feed_of(hass, "sensor.amber_express_home_general_price").async_refresh()
-    assert prices.buy_firm_until_s == at(TODAY, 0, 10).timestamp()
+    hass.states.async_set(name, 0.3, attributes)
+    for chosen in (name, f"{name}_detailed"):
+        prices = await feed_of(hass, chosen).async_refresh()
+        assert prices.buy_firm_until_s == at(TODAY, 0, 30).timestamp()
+
+
+@pytest.mark.parametrize(
+    ("name", "rows", "live"),
+    [
+        ("forecast", market, True),
+        ("prices", market, False),
+        ("forecast", lambda: slots(TODAY), False),
+    ],
+)
+async def test_any_forecast_in_five_minute_rows_is_real_time(hass, name, rows, live):
+    hass.states.async_set(
+        "sensor.price", present(5 if rows is market else 15), {**DOLLARS, name: listed(rows())}
+    )
+    prices = await feed_of(hass).async_refresh()
+    assert prices.buy_firm_until_s == (at(TODAY, 0, 10).timestamp() if live else math.inf)
 
 
 async def test_a_forecast_stored_as_published_is_a_forecast_again(hass):
@@ -111,15 +140,15 @@ async def test_amber2mqtts_feed_in_forecast_alone_has_the_right_sign(hass):
     assert set((await buy_of(hass)).value) == {0.3}
 
 
-@pytest.mark.parametrize(("listed", "refused"), [(-0.28, True), (15.0, False), (0.01, False)])
-async def test_a_forecast_may_differ_from_the_state_but_not_mirror_it(hass, listed, refused):
-    rows = [(start, end, listed) for start, end, _ in market()[1:]]
+@pytest.mark.parametrize(("next_price", "refused"), [(-0.28, True), (15.0, False), (0.01, False)])
+async def test_a_forecast_may_differ_from_the_state_but_not_mirror_it(hass, next_price, refused):
+    rows = [(start, end, next_price) for start, end, _ in market()[1:]]
     hass.states.async_set("sensor.price", 0.3, amber2mqtt(rows, "general"))
     if refused:
         with pytest.raises(SourceError):
             await buy_of(hass)
     else:
-        assert set((await buy_of(hass)).value) == {0.3, listed}
+        assert set((await buy_of(hass)).value) == {0.3, next_price}
 
 
 @pytest.mark.parametrize("day", [TODAY, date(2026, 9, 27), date(2027, 4, 4)])

@@ -21,6 +21,7 @@ from .market import (
     at,
     buy_of,
     feed_of,
+    listed,
     present,
     register,
     slots,
@@ -250,6 +251,16 @@ async def test_stromligning_has_tomorrow_on_a_binary_sensor(
     assert_slots(prices.buy, slots(day, days=days))
     firm_s = at(day + timedelta(days=2 - forecast)).timestamp()
     assert prices.buy_firm_until_s == (firm_s if firm_s < prices.buy.end_s[-1] else math.inf)
+
+
+async def test_stromligning_is_known_by_name_outside_the_registry(hass):
+    for name, day in (
+        ("sensor.{}current_price", TODAY),
+        ("binary_sensor.{}tomorrow_available", TOMORROW),
+    ):
+        entity_id = name.format("stromligning_") + "_vat"
+        hass.states.async_set(entity_id, present(), EUR | {"prices": listed(slots(day))})
+    assert_slots(await buy_of(hass, "sensor.stromligning_current_price_vat"), slots(TODAY, days=2))
 
 
 @pytest.mark.parametrize(("key", "minutes"), [("hour", 60), ("quarter_hour", 15)])

@@ -54,9 +54,9 @@ FAMILIES = (
     Family(
         "Amber Express",
         "amber_express",
-        r".+_price",
-        r"sensor.\g<0>",
-        (r"sensor.\g<0>",),
+        r"(.+_price)(?:_detailed)?",
+        r"sensor.\1",
+        (r"sensor.\1",),
         live=True,
     ),
     Family(
@@ -96,17 +96,17 @@ FAMILIES = (
     Family(
         "Strømligning",
         "stromligning",
-        r"current_price_((?:ex_)?vat_.+)",
+        r"(.*)current_price_((?:ex_)?vat.*)",
         r"sensor.\g<0>",
-        (r"sensor.\g<0>", r"binary_sensor.tomorrow_available_\1"),
-        (r"sensor.forecasts_\1",),
+        (r"sensor.\g<0>", r"binary_sensor.\1tomorrow_available_\2"),
+        (r"sensor.\1forecasts_\2",),
     ),
     Family(
         "Strømligning",
         "stromligning",
-        r"spotprice_(?:ex_)?vat_.+",
+        r"(.*)(spotprice_(?:ex_)?vat.*)",
         r"sensor.\g<0>",
-        (r"sensor.\g<0>", r"binary_sensor.tomorrow_\g<0>"),
+        (r"sensor.\g<0>", r"binary_sensor.\1tomorrow_\2"),
     ),
     Family(
         "GE-Spot",
@@ -161,7 +161,10 @@ FAMILIES = (
 
 @dataclass(frozen=True)
 class Members:
-    """The entities to read for a chosen one. `current` has the present price as its state."""
+    """The entities to read for a chosen one. `current` has the present price as its state.
+
+    The `disabled` ones would give published prices too.
+    """
 
     current: str | None
     lists: tuple[str, ...]
@@ -171,6 +174,7 @@ class Members:
     predictions: tuple[str, ...] = ()
     following: str | None = None
     live: bool = False
+    disabled: tuple[str, ...] = ()
 
     @property
     def entity_ids(self) -> set[str]:
@@ -191,18 +195,22 @@ def find_members(hass: HomeAssistant, entity_id: str) -> Members:
     else:
         return Members(entity_id, (entity_id,))
 
-    def sibling(template: str) -> str | None:
-        name = match.expand(template)
+    def siblings(*templates: str, disabled: bool = False) -> tuple[str, ...]:
+        names = [match.expand(template) for template in templates if template]
         if entry is None:
-            return name if hass.states.get(name) else None
-        domain, _, unique_id = name.partition(".")
-        found = registry.async_get_entity_id(domain, family.platform, unique_id)
-        return found if found and not registry.entities[found].disabled else None
+            return tuple(name for name in names if hass.states.get(name) and not disabled)
+        keys = (name.split(".", 1) for name in names)
+        found = (registry.async_get_entity_id(kind, family.platform, key) for kind, key in keys)
+        return tuple(e for e in found if e and registry.entities[e].disabled == disabled)
 
-    lists, predictions = (
-        tuple(filter(None, map(sibling, templates)))
-        for templates in (family.lists, family.predictions)
+    return Members(
+        current=next(iter(siblings(family.current)), None),
+        lists=siblings(*family.lists),
+        name=family.name,
+        entry=entry,
+        parts=match.groupdict(),
+        predictions=siblings(*family.predictions),
+        following=next(iter(siblings(family.following)), None),
+        live=family.live,
+        disabled=siblings(*family.lists, family.following, disabled=True),
     )
-    following = sibling(family.following) if family.following else None
-    current, parts = sibling(family.current), match.groupdict()
-    return Members(current, lists, family.name, entry, parts, predictions, following, family.live)

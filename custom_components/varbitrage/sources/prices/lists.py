@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import re
 from typing import Any
 
+from ...core.series import QUARTER_S, Slots
 from .rows import Listing, is_time, read_rows, scaled, to_slots
 from .shown import Shown
 
@@ -93,7 +94,15 @@ def read_lists(shown: Shown) -> Listing | None:
         # Strømligning lists a forecast in place of tomorrow's prices until they are out.
         published, predicted = predicted, published
     live = not layout.attributes
+    if not layout.name and _is_real_time(layout, published, shown):
+        published, predicted, live = predicted, published, True
     return Listing(layout.name, scaled(published, factor), scaled(predicted, factor), live)
+
+
+def _is_real_time(layout: Layout, slots: Slots, shown: Shown) -> bool:
+    """Return whether a price comes with only a forecast, finer than any day-ahead market."""
+    is_fine = bool((slots.end_s - slots.start_s < QUARTER_S).any())
+    return is_fine and abs(shown.number) > 0 and all(map(_PREDICTED.search, layout.attributes))
 
 
 def _table(value: object) -> Table:
@@ -129,7 +138,7 @@ def _generic_layout(tables: Mapping[str, Table]) -> Layout | None:
         if len(prices) > 1:
             raise ValueError(f"{name} has several price keys: {', '.join(prices)}")
         names = tuple(n for n, rows in tables.items() if {starts[0], prices[0]} <= rows[0].keys())
-        # A list that stands alone is taken as published, whatever it is called.
+        # A list that stands alone is taken as published, as many call tomorrow's a forecast.
         published = tuple(n for n in names if not _PREDICTED.search(n)) or names
         predicted = tuple(n for n in names if n not in published)
         end = next(iter(keys(row, _ENDS)), "")

@@ -40,11 +40,20 @@ def session_entities(hass: HomeAssistant, rate_id: str | None) -> dict[str, bool
     else:
         keys = {
             entry.entity_id: entry.unique_id
-            for entry in map(er.async_get(hass).async_get, hass.states.async_entity_ids("event"))
-            if entry and entry.config_entry_id == members.entry.config_entry_id
+            for entry in er.async_get(hass).entities.values()
+            if entry.domain == "event" and entry.config_entry_id == members.entry.config_entry_id
         }
     matches = {entity_id: _EVENTS.fullmatch(key) for entity_id, key in keys.items()}
     return {entity_id: bool(match["saving"]) for entity_id, match in matches.items() if match}
+
+
+def disabled_sessions(hass: HomeAssistant, rate_id: str | None) -> list[str]:
+    """Return an entity for each kind of session that none gives. The free hours' begin disabled."""
+    kinds, registry = session_entities(hass, rate_id), er.async_get(hass)
+    disabled = {name for name in kinds if (entry := registry.async_get(name)) and entry.disabled}
+    given = {saving for name, saving in kinds.items() if name not in disabled}
+    # Of two names for one kind, the newer was registered last.
+    return list({saving: name for name, saving in kinds.items() if saving not in given}.values())
 
 
 def read_sessions(hass: HomeAssistant, rate_id: str | None) -> Sessions:

@@ -16,6 +16,7 @@ from ..errors import SourceError
 from .config import SideName
 from .families import find_members
 from .feed import PriceFeed
+from .octoplus import disabled_sessions
 
 
 @dataclass(frozen=True)
@@ -32,10 +33,14 @@ class SidePreview:
 
 @dataclass(frozen=True)
 class Preview:
-    """One tariff, as if it held today. `faults` are failures that it has prices in spite of."""
+    """One tariff, as if it held today. `faults` are failures that it has prices in spite of.
+
+    The `disabled` entities would give it more prices.
+    """
 
     sides: Mapping[SideName, SidePreview]
     faults: list[SourceError]
+    disabled: list[str]
 
 
 async def async_preview(hass: HomeAssistant, tariff: Mapping[str, Any]) -> Preview:
@@ -43,13 +48,15 @@ async def async_preview(hass: HomeAssistant, tariff: Mapping[str, Any]) -> Previ
     feed = PriceFeed(hass, {name: tariff.get(name) for name in ("buy", "sell")})
     inputs, now_s = await feed.async_read(), dt_util.utcnow().timestamp()
     sides: dict[SideName, SidePreview] = {}
+    disabled = disabled_sessions(hass, feed.tariffs[0].buy.origin.entity_id)
     for name, side in feed.tariffs[0].sides.items():
         slots = inputs.billed(feed.tariffs[0], name).slots
         price_now = float(slots.value[slots.end_s > now_s][0])
         sides[name] = SidePreview(slots, price_now)
         if entity_id := side.origin.entity_id:
-            label = feed.sources[side.origin].name
-            state = hass.states.get(find_members(hass, entity_id).current or entity_id)
+            label, members = feed.sources[side.origin].name, find_members(hass, entity_id)
+            state = hass.states.get(members.current or entity_id)
+            disabled += members.disabled
             sides[name] = SidePreview(
                 slots,
                 price_now,
@@ -58,4 +65,4 @@ async def async_preview(hass: HomeAssistant, tariff: Mapping[str, Any]) -> Previ
                 entity_id,
                 state.attributes.get(ATTR_UNIT_OF_MEASUREMENT) if state else None,
             )
-    return Preview(sides, feed.faults)
+    return Preview(sides, feed.faults, disabled)
