@@ -12,7 +12,7 @@ from pytest_homeassistant_custom_component.common import CLIENT_ID, MockUser
 from custom_components.varbitrage.actions import downloads
 from custom_components.varbitrage.services import ACTIONS
 from custom_components.varbitrage.sources.permissions import Right
-from tests.card.test_subscription import SUBSCRIBE, Card
+from tests.card.conftest import SUBSCRIBE, Card
 from tests.house import METERS
 
 FORCE = {"mode": "charge", "duration": "01:00"}

@@ -22,8 +22,8 @@ MANIFEST = json.loads((FOLDER / "manifest.json").read_text())
 STRINGS = json.loads((FOLDER / "translations" / "en.json").read_text())
 SOURCES = {path: ast.parse(path.read_text()) for path in FOLDER.rglob("*.py")}
 NEEDS_NO_DEPENDENCY = {
-    "automation", "binary_sensor", "diagnostics", "frontend", "number", "persistent_notification",
-    "select", "sensor", "switch", "websocket_api",
+    "automation", "binary_sensor", "button", "diagnostics", "frontend", "number",
+    "persistent_notification", "select", "sensor", "switch", "time", "websocket_api",
 }  # fmt: skip
 
 

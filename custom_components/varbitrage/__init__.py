@@ -14,11 +14,13 @@ from .card.subscription import async_register_commands
 from .const import DOMAIN
 from .coordinator import VarbitrageConfigEntry, VarbitrageCoordinator
 from .core.settings import SettingError
+from .entity import async_enable_reactive
 from .flow.prices_warnings import async_watch_warnings
 from .inverters.action import async_register_drive
 from .inverters.blueprint_install import async_install_blueprints
 from .inverters.drivers import Drivers
 from .loop.correction import async_load_corrected
+from .loop.notifications import dismiss_all
 from .loop.storage import Storage
 from .services import async_setup_services
 from .sources.basis import BasisStore
@@ -27,10 +29,12 @@ from .sources.renames import async_follow_renames
 CONFIG_SCHEMA = cv.config_entry_only_config_schema(DOMAIN)
 PLATFORMS = [
     Platform.BINARY_SENSOR,
+    Platform.BUTTON,
     Platform.NUMBER,
     Platform.SELECT,
     Platform.SENSOR,
     Platform.SWITCH,
+    Platform.TIME,
 ]
 
 
@@ -60,6 +64,7 @@ async def async_setup_entry(hass: HomeAssistant, entry: VarbitrageConfigEntry) -
             translation_key="setting_refused",
             translation_placeholders={"detail": str(error)},
         ) from error
+    async_enable_reactive(hass, entry)
     await hass.config_entries.async_forward_entry_setups(entry, PLATFORMS)
     entry.runtime_data.start()
     return True
@@ -72,6 +77,7 @@ async def async_unload_entry(hass: HomeAssistant, entry: VarbitrageConfigEntry) 
 
 
 async def async_remove_entry(hass: HomeAssistant, entry: VarbitrageConfigEntry) -> None:
-    """Delete a removed site's history and totals."""
+    """Delete a removed site's history and totals, and withdraw its notifications."""
+    dismiss_all(hass, entry)
     await Storage(hass, entry).async_remove()
     await BasisStore(hass, entry).async_remove()

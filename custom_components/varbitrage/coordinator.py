@@ -22,6 +22,7 @@ from homeassistant.util import dt as dt_util
 
 from .const import DOMAIN, LOGGER
 from .core.controller import Controller
+from .core.credit import Credit
 from .core.history import KEPT_QUARTERS, History
 from .core.loop import Loop
 from .core.planner import Outcome
@@ -34,13 +35,14 @@ from .flow.extra_packages import async_ensure_extras
 from .loop.backfill import async_fill_history, seed_peak
 from .loop.driving import Driving
 from .loop.faults import Fault, Faults, Kind
+from .loop.jobs import Jobs
 from .loop.notices import Notices
 from .loop.plan_cycle import PlanCycle
 from .loop.publisher import Publisher
 from .loop.sensing import Sensing
 from .loop.snapshot import Snapshot, Status
 from .loop.storage import SavedState, Storage
-from .loop.user_settings import UserSettings
+from .loop.user_settings import PRESETS, UserSettings
 from .sources.meters import Meters
 from .sources.prices import PriceFeed
 
@@ -74,6 +76,8 @@ class VarbitrageCoordinator(DataUpdateCoordinator[Snapshot]):
             site, _local_clock(), history, saved.totals, saved.ledger, saved.quarter
         )
         seed_peak(self.controller, saved.peak_setting_kw)
+        if saved.ledger.credit is None:
+            self.controller.ledger = replace(saved.ledger, credit=Credit(math.floor(time.time())))
         meters = self.meters
         self.control = Loop(
             self.controller, meters.has_pv, meters.wiring.reactive_signed, saved.learnt
@@ -82,6 +86,8 @@ class VarbitrageCoordinator(DataUpdateCoordinator[Snapshot]):
         feed = PriceFeed(hass, entry.data["prices"], saved.prices)
         self.planning = PlanCycle(hass, entry, self.controller, feed, self._live, self._planned)
         self.faults = Faults(hass, entry)
+        self.jobs = Jobs(hass, entry, self.async_update_listeners)
+        self.presets = dict(PRESETS)
         self.driving = Driving(hass, entry, self.control)
         self._sensing = Sensing(hass, self.meters, self.control)
         self._publisher = Publisher(self.control, self.planning)

@@ -2,15 +2,51 @@
 
 from __future__ import annotations
 
-from homeassistant.core import callback
+import time
+
+from homeassistant.core import HomeAssistant, callback
 from homeassistant.exceptions import ServiceValidationError
+from homeassistant.helpers import entity_registry as er
 from homeassistant.helpers.device_registry import DeviceEntryType, DeviceInfo
 from homeassistant.helpers.entity import EntityDescription
+from homeassistant.helpers.restore_state import RestoredExtraData, RestoreEntity
 from homeassistant.helpers.update_coordinator import CoordinatorEntity
 
 from .const import DOMAIN
-from .coordinator import VarbitrageCoordinator
+from .coordinator import VarbitrageConfigEntry, VarbitrageCoordinator
 from .core.settings import SettingError
+from .core.site import Goal, Site
+
+# These mean nothing without a reactive power sensor, so a new entry that has none disables them.
+_REACTIVE = (
+    "reactive_power_setpoint",
+    "pv_reactive_setpoint",
+    "corrected_power_factor",
+    "uncorrected_power_factor",
+    "reactive_charge_avoided",
+    "power_factor_violations_today",
+    "mean_power_factor_today",
+    "minimum_power_factor_today",
+    "power_factor_limit",
+    "strategy",
+)
+
+
+def has_battery(site: Site) -> bool:
+    """Return whether there is a battery for an entity to be about."""
+    return site.battery.capacity_kwh > 0
+
+
+@callback
+def async_enable_reactive(hass: HomeAssistant, entry: VarbitrageConfigEntry) -> None:
+    """Once there is a reactive sensor, enable what was disabled for the lack of one."""
+    if entry.pref_disable_new_entities or not entry.runtime_data.meters.has_reactive:
+        return
+    registry = er.async_get(hass)
+    for entity in er.async_entries_for_config_entry(registry, entry.entry_id):
+        key = entity.unique_id.removeprefix(f"{entry.entry_id}_")
+        if key in _REACTIVE and entity.disabled_by is er.RegistryEntryDisabler.INTEGRATION:
+            registry.async_update_entity(entity.entity_id, disabled_by=None)
 
 
 class VarbitrageEntity(CoordinatorEntity[VarbitrageCoordinator]):
@@ -25,6 +61,9 @@ class VarbitrageEntity(CoordinatorEntity[VarbitrageCoordinator]):
         self.entity_description = description
         self._attr_translation_key = description.key
         self._attr_unique_id = f"{entry.entry_id}_{description.key}"
+        keeps_reactive = coordinator.meters.has_reactive or coordinator.state_was_saved
+        if description.key in _REACTIVE and not keeps_reactive:
+            self._attr_entity_registry_enabled_default = False
         self._attr_device_info = DeviceInfo(
             identifiers={(DOMAIN, entry.entry_id)},
             name=entry.title,
@@ -36,6 +75,11 @@ class VarbitrageEntity(CoordinatorEntity[VarbitrageCoordinator]):
     def suggested_object_id(self) -> str:
         """The same in every language, so that the blueprints' defaults and the manual fit."""
         return self.entity_description.key
+
+    @property
+    def next_goal(self) -> Goal | None:
+        """The first of the goals that are still to come."""
+        return next(iter(self.coordinator.settings.goals_after(time.time())), None)
 
     def shown(self) -> object:
         """Return what the entity shows, cheaply enough to compare on every meter update."""
@@ -57,3 +101,29 @@ class VarbitrageEntity(CoordinatorEntity[VarbitrageCoordinator]):
         if (shown := (self.shown(),)) != self._shown:
             self._shown = shown
             self.async_write_ha_state()
+
+
+class PresetEntity(VarbitrageEntity, RestoreEntity):
+    """Holds the one of the coordinator's presets that has its key, also over a restart."""
+
+    async def async_added_to_hass(self) -> None:
+        """Take up the last value."""
+        await super().async_added_to_hass()
+        last = await self.async_get_last_extra_data()
+        if last and isinstance(value := last.as_dict().get(str(self.unique_id)), int | float):
+            self.coordinator.presets[self.entity_description.key] = value
+
+    @property
+    def extra_restore_state_data(self) -> RestoredExtraData:
+        """The value, under the unique id: a later entry may get the same entity id."""
+        return RestoredExtraData({str(self.unique_id): self.preset})
+
+    @property
+    def preset(self) -> float:
+        """The value."""
+        return self.coordinator.presets[self.entity_description.key]
+
+    def set_preset(self, value: float) -> None:
+        """Change the value."""
+        self.coordinator.presets[self.entity_description.key] = value
+        self._handle_coordinator_update()

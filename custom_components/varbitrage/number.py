@@ -1,8 +1,8 @@
-"""Options that automations can change: the backup reserve and the power factor limit."""
+"""The backup reserve, the power factor limit, and the figures that commands are given with."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from homeassistant.components.number import (
     NumberDeviceClass,
@@ -10,12 +10,13 @@ from homeassistant.components.number import (
     NumberEntityDescription,
     NumberMode,
 )
-from homeassistant.const import PERCENTAGE, EntityCategory
+from homeassistant.const import PERCENTAGE, EntityCategory, UnitOfTime
 from homeassistant.core import HomeAssistant
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
+from .actions import overrides
 from .coordinator import VarbitrageConfigEntry
-from .entity import VarbitrageEntity
+from .entity import PresetEntity, VarbitrageEntity, has_battery
 
 PARALLEL_UPDATES = 0
 
@@ -48,13 +49,25 @@ NUMBERS = (
         entity_category=EntityCategory.CONFIG,
     ),
 )
+DURATION = NumberEntityDescription(
+    key="override_duration",
+    device_class=NumberDeviceClass.DURATION,
+    native_unit_of_measurement=UnitOfTime.MINUTES,
+    native_min_value=1,
+    native_max_value=1440,
+    mode=NumberMode.BOX,
+)
+GOAL = NumberEntityDescription(key="goal_soc", native_unit_of_measurement=PERCENTAGE)
 
 
 async def async_setup_entry(
     hass: HomeAssistant, entry: VarbitrageConfigEntry, add: AddConfigEntryEntitiesCallback
 ) -> None:
     """Add the numbers."""
-    add(OptionNumber(entry.runtime_data, description) for description in NUMBERS)
+    coordinator = entry.runtime_data
+    add(OptionNumber(coordinator, description) for description in NUMBERS)
+    if has_battery(coordinator.controller.site):
+        add([OverrideDuration(coordinator, DURATION), GoalLevel(coordinator, GOAL)])
 
 
 class OptionNumber(VarbitrageEntity, NumberEntity):
@@ -75,3 +88,36 @@ class OptionNumber(VarbitrageEntity, NumberEntity):
     async def async_set_native_value(self, value: float) -> None:
         """Change the option."""
         self.set_option(self.entity_description.section, self.entity_description.option, value)
+
+
+class OverrideDuration(PresetEntity, NumberEntity):
+    """How long a forced mode lasts when its switch is next turned on."""
+
+    @property
+    def native_value(self) -> float:
+        """The minutes."""
+        return self.preset
+
+    async def async_set_native_value(self, value: float) -> None:
+        """Change them."""
+        self.set_preset(value)
+
+
+class GoalLevel(PresetEntity, NumberEntity):
+    """The next goal's state of charge or, with none, that of the one that the switch would set."""
+
+    @property
+    def native_max_value(self) -> float:
+        """The most that the battery may hold."""
+        return self.coordinator.settings.options.battery.max_soc
+
+    @property
+    def native_value(self) -> float:
+        """The state of charge."""
+        return goal.soc if (goal := self.next_goal) else min(self.preset, self.native_max_value)
+
+    async def async_set_native_value(self, value: float) -> None:
+        """Change it, and the next goal if there is one."""
+        if goal := self.next_goal:
+            overrides.set_goal(self.coordinator, replace(goal, soc=value))
+        self.set_preset(value)

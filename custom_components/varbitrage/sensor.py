@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import datetime
 import math
 from typing import Any
 
@@ -23,6 +24,7 @@ from homeassistant.const import (
 from homeassistant.core import HomeAssistant
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 from homeassistant.helpers.typing import StateType
+from homeassistant.util import dt as dt_util
 import numpy as np
 
 from .coordinator import VarbitrageConfigEntry, VarbitrageCoordinator
@@ -30,7 +32,7 @@ from .core.observer.following import Response
 from .core.power_factor import power_factor
 from .core.setpoint import Mode, Setpoint
 from .core.site import CurvePoint, Site
-from .entity import VarbitrageEntity
+from .entity import VarbitrageEntity, has_battery
 from .loop.snapshot import Snapshot, Status
 
 PARALLEL_UPDATES = 0
@@ -44,6 +46,7 @@ class Description(SensorEntityDescription):
 
     value_fn: Callable[[Snapshot, Site], StateType]
     attributes_fn: Callable[[Snapshot], dict[str, Any]] | None = None
+    since_fn: Callable[[Snapshot], float | None] = lambda _: None
     exists_fn: Callable[[Site], bool] = lambda _: True
 
 
@@ -64,12 +67,8 @@ def _signed_factor(setpoint: Setpoint) -> float:
     return math.copysign(round(factor.item(), 3), setpoint.battery_kvar)
 
 
-def _has_battery(site: Site) -> bool:
-    return site.battery.capacity_kwh > 0
-
-
 def _learns(site: Site) -> bool:
-    return _has_battery(site) and site.battery.learning
+    return has_battery(site) and site.battery.learning
 
 
 def _curve(points: tuple[CurvePoint, ...]) -> dict[str, Any]:
@@ -96,7 +95,11 @@ _MONEY: dict[str, Any] = {
     "suggested_display_precision": 2,
 }
 _TOTAL: dict[str, Any] = _MONEY | {"state_class": SensorStateClass.TOTAL}
-_RARE: dict[str, Any] = {"entity_registry_enabled_default": False, "exists_fn": _has_battery}
+_CREDITED: dict[str, Any] = _TOTAL | {
+    "exists_fn": has_battery,
+    "since_fn": lambda d: d.ledger.credit and d.ledger.credit.since_s,
+}
+_RARE: dict[str, Any] = {"entity_registry_enabled_default": False, "exists_fn": has_battery}
 _LEARNT: dict[str, Any] = {"entity_category": EntityCategory.DIAGNOSTIC, "exists_fn": _learns}
 
 SENSORS = (
@@ -153,7 +156,7 @@ SENSORS = (
     Description(
         key="proposed_power",
         value_fn=lambda d, _: _whole(d.proposed.battery_kw),
-        exists_fn=_has_battery,
+        exists_fn=has_battery,
         **_WATTS,
     ),
     Description(
@@ -180,8 +183,18 @@ SENSORS = (
     Description(
         key="saving_over_self_consumption",
         value_fn=lambda d, _: _rounded(d.ledger.saving_over_rule, 4),
-        exists_fn=_has_battery,
+        exists_fn=has_battery,
         **_TOTAL,
+    ),
+    Description(
+        key="credited_saving",
+        value_fn=lambda d, _: _rounded(x.over_idle.saving, 4) if (x := d.ledger.credit) else None,
+        **_CREDITED,
+    ),
+    Description(
+        key="credited_saving_over_self_consumption",
+        value_fn=lambda d, _: _rounded(x.over_rule.saving, 4) if (x := d.ledger.credit) else None,
+        **_CREDITED,
     ),
     Description(
         key="reactive_charge_avoided",
@@ -265,7 +278,7 @@ SENSORS = (
         value_fn=lambda d, _: d.following.value,
         device_class=SensorDeviceClass.ENUM,
         options=[response.value for response in Response],
-        exists_fn=_has_battery,
+        exists_fn=has_battery,
     ),
     Description(
         key="status",
@@ -312,6 +325,12 @@ class VarbitrageSensor(VarbitrageEntity, SensorEntity):
         """The value in the latest snapshot."""
         coordinator = self.coordinator
         return self.entity_description.value_fn(coordinator.data, coordinator.controller.site)
+
+    @property
+    def last_reset(self) -> datetime | None:
+        """When a total began, so that the statistics never take a fresh start for a loss."""
+        since_s = self.entity_description.since_fn(self.coordinator.data)
+        return None if since_s is None else dt_util.utc_from_timestamp(since_s)
 
     @property
     def extra_state_attributes(self) -> dict[str, Any] | None:

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Awaitable, Callable, Mapping
-from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
-from datetime import time as time_of_day
+from dataclasses import dataclass
+from datetime import timedelta
 import math
 import time
 from typing import Any
@@ -19,19 +18,19 @@ from homeassistant.core import (
     SupportsResponse,
     callback,
 )
-from homeassistant.exceptions import HomeAssistantError, ServiceValidationError
+from homeassistant.exceptions import HomeAssistantError
 from homeassistant.helpers import config_validation as cv
-from homeassistant.util import dt as dt_util
 import probatio
 
-from .actions import backtest, commissioning
+from .actions import backtest, commissioning, overrides
+from .actions.commissioning_job import async_commission_job
+from .actions.overrides import moment_s, refusal
 from .const import DOMAIN
 from .coordinator import VarbitrageConfigEntry
 from .core.advice import cheapest_window
 from .core.planner import Outcome
 from .core.series import HOUR_S, iso_time
-from .core.setpoint import Mode
-from .core.site import Force, ForceMode, Goal
+from .core.site import ForceMode, Goal
 from .loop.snapshot import expected_saving
 from .sources.permissions import Right, async_require
 
@@ -42,21 +41,6 @@ _DURATION = probatio.All(
     cv.time_period, probatio.Range(min=timedelta(minutes=1), max=timedelta(days=7))
 )
 _MOMENT = probatio.Any(cv.datetime, cv.time)
-
-
-def _refusal(key: str, **placeholders: str) -> ServiceValidationError:
-    return ServiceValidationError(
-        translation_domain=DOMAIN, translation_key=key, translation_placeholders=placeholders
-    )
-
-
-def _time_s(moment: datetime | time_of_day, after_s: float) -> float:
-    """Return a moment in seconds. A bare time is its next occurrence; no offset means local."""
-    if isinstance(moment, datetime):
-        return dt_util.as_utc(moment).timestamp()
-    after = dt_util.as_local(dt_util.utc_from_timestamp(after_s))
-    today = datetime.combine(after.date(), moment, after.tzinfo)
-    return (today if today > after else today + timedelta(days=1)).timestamp()
 
 
 def _valid_outcome(entry: VarbitrageConfigEntry) -> Outcome:
@@ -116,39 +100,33 @@ async def _replan(hass: HomeAssistant, entry: VarbitrageConfigEntry, data: Data)
 
 
 async def _set_goal(hass: HomeAssistant, entry: VarbitrageConfigEntry, data: Data) -> None:
-    coordinator, now_s = entry.runtime_data, time.time()
-    goal, settings = Goal(_time_s(data["time"], now_s), data["soc"]), coordinator.settings
-    if goal.time_s <= now_s:
-        raise _refusal("time_has_passed")
-    if goal.soc > settings.options.battery.max_soc:
-        raise _refusal("goal_above_ceiling", max_soc=f"{settings.options.battery.max_soc:g}")
-    others = tuple(other for other in settings.goals if other.time_s != goal.time_s)
-    coordinator.set_settings(replace(settings, goals=(*others, goal)))
+    overrides.set_goal(entry.runtime_data, Goal(moment_s(data["time"], time.time()), data["soc"]))
 
 
 async def _force(hass: HomeAssistant, entry: VarbitrageConfigEntry, data: Data) -> None:
-    coordinator, now_s = entry.runtime_data, time.time()
-    if coordinator.data.setpoint.mode is Mode.OFF:
-        raise _refusal("not_in_control")
-    end_s = now_s + data["duration"].total_seconds()
-    force = Force(ForceMode(data["mode"]), now_s, end_s, data.get("power_kw"))
-    coordinator.set_settings(replace(coordinator.settings, forces=(force,)))
+    mode = ForceMode(data["mode"])
+    overrides.force(entry.runtime_data, mode, data["duration"], data.get("power_kw"))
 
 
 async def _clear_overrides(hass: HomeAssistant, entry: VarbitrageConfigEntry, data: Data) -> None:
-    entry.runtime_data.set_settings(replace(entry.runtime_data.settings, goals=(), forces=()))
+    only = data.get("only", "goal" if "time" in data else None)
+    if only != "force":
+        time_s = moment_s(data["time"], time.time()) if "time" in data else None
+        overrides.drop_goals(entry.runtime_data, time_s)
+    if only != "goal":
+        overrides.end_force(entry.runtime_data)
 
 
 async def _cheapest_window(hass: HomeAssistant, entry: VarbitrageConfigEntry, data: Data) -> Data:
     plan, now_s = _valid_outcome(entry).plan, time.time()
     power_kw, duration_s = data["power_kw"], data["duration"].total_seconds()
-    start_s = max(_time_s(data["earliest"], now_s), now_s) if "earliest" in data else now_s
-    end_s = _time_s(data["finish_by"], start_s) if "finish_by" in data else math.inf
+    start_s = max(moment_s(data["earliest"], now_s), now_s) if "earliest" in data else now_s
+    end_s = moment_s(data["finish_by"], start_s) if "finish_by" in data else math.inf
     window = await hass.async_add_executor_job(
         cheapest_window, plan, power_kw, duration_s, math.ceil(start_s), end_s
     )
     if window is None:
-        raise _refusal("no_window", end=iso_time(min(end_s, plan.problem.edges_s[-1])))
+        raise refusal("no_window", end=iso_time(min(end_s, plan.problem.edges_s[-1])))
     return {
         "start": iso_time(window.start_s),
         "end": iso_time(window.end_s),
@@ -190,7 +168,14 @@ ACTIONS = (
             probatio.Optional("power_kw"): _POWER_KW,
         },
     ),
-    Action("clear_overrides", _clear_overrides, {}),
+    Action(
+        "clear_overrides",
+        _clear_overrides,
+        {
+            probatio.Optional("only"): probatio.In(["force", "goal"]),
+            probatio.Optional("time"): _MOMENT,
+        },
+    ),
     Action(
         "cheapest_window",
         _cheapest_window,
@@ -204,9 +189,7 @@ ACTIONS = (
         Right.READ,
     ),
     Action("backtest", backtest.async_backtest, backtest.SCHEMA, SupportsResponse.OPTIONAL),
-    Action(
-        "commission", commissioning.async_commission, commissioning.SCHEMA, SupportsResponse.ONLY
-    ),
+    Action("commission", async_commission_job, commissioning.SCHEMA, SupportsResponse.ONLY),
 )
 
 
@@ -215,7 +198,7 @@ def _entry(hass: HomeAssistant, entry_id: str | None) -> VarbitrageConfigEntry:
     entries = hass.config_entries.async_entries(DOMAIN, include_ignore=False)
     found = [entry for entry in entries if entry_id in (None, entry.entry_id)]
     if len(found) != 1:
-        raise _refusal("choose_entry" if found else "entry_not_found")
+        raise refusal("choose_entry" if found else "entry_not_found")
     return found[0]
 
 
@@ -228,7 +211,7 @@ def async_setup_services(hass: HomeAssistant) -> None:
         action, entry = by_name[call.service], _entry(hass, call.data.get(ATTR_CONFIG_ENTRY_ID))
         await async_require(hass, call.context, entry.entry_id, action.right)
         if entry.state is not ConfigEntryState.LOADED:
-            raise _refusal("entry_not_loaded", name=entry.title)
+            raise refusal("entry_not_loaded", name=entry.title)
         response = await action.run(hass, entry, call.data)
         return dict(response) if response and call.return_response else None
 

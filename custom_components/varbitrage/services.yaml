@@ -39,6 +39,14 @@ force:
     config_entry_id: *entry
 clear_overrides:
   fields:
+    only:
+      selector:
+        select:
+          translation_key: override_kind
+          options: [force, goal]
+    time:
+      selector:
+        time:
     config_entry_id: *entry
 cheapest_window:
   fields:

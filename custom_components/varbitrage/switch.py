@@ -1,7 +1,11 @@
-"""The switch that gives Varbitrage control."""
+"""The switch that gives Varbitrage control, and those that override its plan."""
 
 from __future__ import annotations
 
+from abc import abstractmethod
+from datetime import time as time_of_day
+from datetime import timedelta
+import time
 from typing import Any
 
 from homeassistant.components.switch import SwitchEntity, SwitchEntityDescription
@@ -9,8 +13,11 @@ from homeassistant.core import HomeAssistant
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 from homeassistant.helpers.restore_state import RestoredExtraData, RestoreEntity
 
-from .coordinator import VarbitrageConfigEntry
-from .entity import VarbitrageEntity
+from .actions import overrides
+from .coordinator import VarbitrageConfigEntry, VarbitrageCoordinator
+from .core.series import iso_time
+from .core.site import ForceMode, Goal
+from .entity import VarbitrageEntity, has_battery
 
 PARALLEL_UPDATES = 0
 
@@ -18,8 +25,12 @@ PARALLEL_UPDATES = 0
 async def async_setup_entry(
     hass: HomeAssistant, entry: VarbitrageConfigEntry, add: AddConfigEntryEntitiesCallback
 ) -> None:
-    """Add the switch."""
-    add([EnabledSwitch(entry.runtime_data, SwitchEntityDescription(key="enabled"))])
+    """Add the switches."""
+    coordinator = entry.runtime_data
+    add([EnabledSwitch(coordinator, SwitchEntityDescription(key="enabled"))])
+    if has_battery(coordinator.controller.site):
+        add(ForceSwitch(coordinator, mode) for mode in ForceMode)
+        add([GoalSwitch(coordinator, SwitchEntityDescription(key="goal"))])
 
 
 class EnabledSwitch(VarbitrageEntity, SwitchEntity, RestoreEntity):
@@ -50,3 +61,65 @@ class EnabledSwitch(VarbitrageEntity, SwitchEntity, RestoreEntity):
     async def async_turn_off(self, **kwargs: Any) -> None:
         """Hand control back to the inverter."""
         self.coordinator.set_enabled(False)
+
+
+class _CommandSwitch(VarbitrageEntity, SwitchEntity):
+    """On while a command stands, however it was given. `shown` is when it ends."""
+
+    @abstractmethod
+    def shown(self) -> float | None: ...
+
+    @property
+    def is_on(self) -> bool:
+        """Whether it stands."""
+        return self.shown() is not None
+
+    @property
+    def extra_state_attributes(self) -> dict[str, Any]:
+        """When it ends."""
+        end_s = self.shown()
+        return {"until": None if end_s is None else iso_time(int(end_s))}
+
+
+class ForceSwitch(_CommandSwitch):
+    """One forced mode. They are switches because every voice assistant can turn one on."""
+
+    def __init__(self, coordinator: VarbitrageCoordinator, mode: ForceMode) -> None:
+        super().__init__(coordinator, SwitchEntityDescription(key=f"force_{mode}"))
+        self._mode = mode
+
+    def shown(self) -> float | None:
+        """Return the end of this mode, if it is forced."""
+        force = self.coordinator.controller.site.force_at(time.time())
+        return force.end_s if force and force.mode is self._mode else None
+
+    async def async_turn_on(self, **kwargs: Any) -> None:
+        """Force this mode for the override duration."""
+        duration = timedelta(minutes=self.coordinator.presets["override_duration"])
+        overrides.force(self.coordinator, self._mode, duration)
+
+    async def async_turn_off(self, **kwargs: Any) -> None:
+        """End it. Another forced mode goes on."""
+        if self.is_on:
+            overrides.end_force(self.coordinator)
+
+
+class GoalSwitch(_CommandSwitch):
+    """On while any goal is to come."""
+
+    def shown(self) -> float | None:
+        """Return the time of the next goal."""
+        return goal.time_s if (goal := self.next_goal) else None
+
+    async def async_turn_on(self, **kwargs: Any) -> None:
+        """Set the goal that the level and the time show, unless it stands already."""
+        if self.is_on:
+            return
+        presets, battery = self.coordinator.presets, self.coordinator.settings.options.battery
+        clock = time_of_day(*divmod(int(presets["goal_time"]), 60))
+        soc = min(presets["goal_soc"], battery.max_soc)
+        overrides.set_goal(self.coordinator, Goal(overrides.moment_s(clock, time.time()), soc))
+
+    async def async_turn_off(self, **kwargs: Any) -> None:
+        """Drop all goals."""
+        overrides.drop_goals(self.coordinator)

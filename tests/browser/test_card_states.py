@@ -100,7 +100,7 @@ def test_arrow_keys_read_the_plan_step_by_step(probe):
 def test_with_no_battery_it_shows_the_solar_inverter(probe):
     probe.show(has_battery=False, has_solar_kvar=True, reason="no_battery", solar_kvar=-0.8)
     assert panels(probe.card) == ["price", "battery", "home", "power_factor"]
-    expect(probe.card.locator("h3").nth(1)).to_have_text("Solar inverter")
+    expect(probe.card.locator('[data-panel="battery"] h3')).to_have_text("Solar inverter")
     expect(probe.card.locator(".why")).to_contain_text("0.8 kvar from the solar inverter")
 
 

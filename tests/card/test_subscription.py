@@ -6,34 +6,9 @@ import pytest
 
 from tests.house import METERS
 
-SUBSCRIBE = {"type": "varbitrage/subscribe"}
+from .conftest import SUBSCRIBE
+
 PAST = 96
-
-
-class Card:
-    """A subscriber that can list what it was sent."""
-
-    def __init__(self, client):
-        self.client = client
-
-    async def messages(self):
-        await self.client.send_json_auto_id({"type": "ping"})
-        events = []
-        while (message := await self.client.receive_json())["type"] != "pong":
-            if message["type"] == "event":
-                events.append(message["event"])
-        return events
-
-
-@pytest.fixture
-def subscribe(house, hass_ws_client):
-    async def start(**fields):
-        client = await hass_ws_client(house.hass)
-        await client.send_json_auto_id(SUBSCRIBE | fields)
-        assert (await client.receive_json())["success"]
-        return Card(client)
-
-    return start
 
 
 async def first_message(subscribe, **fields):
@@ -197,3 +172,24 @@ async def test_a_fault_comes_with_its_sensor_s_name(house, subscribe):
     await house.wait(130)
     faults = (await first_message(subscribe))["now"]["faults"]
     assert [(x["entity_name"], x["has_repair"]) for x in faults] == [("Roof", False)]
+
+
+@pytest.mark.parametrize(("language", "words"), [("de-CH", "nicht lesen"), ("fi", "cannot read")])
+async def test_a_fault_is_in_the_user_s_language(house, subscribe, language, words):
+    house.broken["sensor.grid"] = "unavailable"
+    await house.set_up()
+    message = await (await subscribe(language=language)).latest(house)
+    assert words in message["now"]["faults"][0]["title"]
+
+
+async def test_commands_are_sent_only_to_a_user_who_may_control(
+    house, subscribe, hass_read_only_access_token
+):
+    await house.set_up()
+    owner, guest = await subscribe(), await subscribe(hass_read_only_access_token)
+    await house.call("set_goal", soc=80, time="18:00")
+    await house.call("force", mode="hold", duration="00:30")
+    now = (await owner.latest(house))["now"]
+    force, (goal,) = now["control"]["force"], now["control"]["goals"]
+    assert (force["mode"], force["end_s"] - force["start_s"], goal["soc"]) == ("hold", 1800, 80)
+    assert (await guest.latest(house))["now"]["control"] is None

@@ -59,8 +59,8 @@ async def test_without_a_reactive_sensor_it_is_an_arbitrage_controller(house):
 
     assert house.state("status") == "ok"
     assert house.number("active_power_setpoint") > 1000
-    assert house.number("reactive_power_setpoint") == 0
-    assert house.state("corrected_power_factor") == "unknown"
+    assert house.coordinator.data.setpoint.battery_kvar == 0
+    assert house.coordinator.data.gauges.corrected_pf is None
 
 
 async def test_a_pv_inverter_corrects_a_home_with_no_battery(house):

@@ -5,14 +5,11 @@ from __future__ import annotations
 import asyncio
 from collections.abc import Mapping
 from dataclasses import asdict, replace
-from html import escape
 import threading
 from typing import TYPE_CHECKING, Any
 
-from homeassistant.components import persistent_notification
 from homeassistant.core import HomeAssistant
 from homeassistant.exceptions import HomeAssistantError, ServiceValidationError
-from homeassistant.helpers.translation import async_get_translations
 from homeassistant.helpers.typing import VolDictType
 from homeassistant.util.hass_dict import HassKey
 import numpy as np
@@ -28,8 +25,10 @@ from ..core.problem import PlanError
 from ..core.series import HOUR_S, QUARTER_S, QUARTERS_PER_DAY, iso_time
 from ..core.settings import SettingError, read_site, write_site
 from ..core.site import Engine, Site
+from ..loop.jobs import Job, JobName
 from .downloads import async_history_link, async_publish_report
 from .recorded_home import as_home, async_past
+from .wording import backtest_words
 
 if TYPE_CHECKING:
     from ..coordinator import VarbitrageConfigEntry, VarbitrageCoordinator
@@ -55,7 +54,7 @@ async def async_backtest(
     site = _site_to_test(entry.runtime_data, data)
     # The entry owns the task, so that an unload or a shutdown cancels it.
     task: asyncio.Task[dict[str, Any]] = entry.async_create_background_task(
-        hass, _async_run(hass, entry, site, data.get("days", DEFAULT_DAYS)), f"{DOMAIN} backtest"
+        hass, _async_job(hass, entry, site, data.get("days", DEFAULT_DAYS)), f"{DOMAIN} backtest"
     )
     hass.data[_TASK] = task
     try:
@@ -97,8 +96,18 @@ def _site_to_test(coordinator: VarbitrageCoordinator, data: Mapping[str, Any]) -
         ) from error
 
 
-async def _async_run(
+async def _async_job(
     hass: HomeAssistant, entry: VarbitrageConfigEntry, site: Site, days: int
+) -> dict[str, Any]:
+    with entry.runtime_data.jobs.running(JobName.BACKTEST) as job:
+        response = await _async_run(hass, entry, site, days, job)
+        job.result = backtest_words(response)
+        job.links = {f"common.backtest_{x}": response[x] for x in ("report_url", "history_url")}
+        return response
+
+
+async def _async_run(
+    hass: HomeAssistant, entry: VarbitrageConfigEntry, site: Site, days: int, job: Job
 ) -> dict[str, Any]:
     history = await async_past(hass, entry, days + WARMUP_DAYS)
     home = await hass.async_add_executor_job(as_home, history)
@@ -109,6 +118,8 @@ async def _async_run(
     def progress(done: int, total: int) -> None:
         if stop.is_set():
             raise BacktestError("cancelled")
+        if 100 * done // total > 100 * (done - 1) // total:
+            hass.loop.call_soon_threadsafe(job.advance, done / total)
 
     def run() -> tuple[dict[str, Any], str]:
         warmup_days = _warmup_days(home, days)
@@ -130,7 +141,6 @@ async def _async_run(
         "report_url": async_publish_report(hass, entry.entry_id, page),
         "history_url": async_history_link(hass, entry.entry_id, days + WARMUP_DAYS),
     }
-    await _async_notify(hass, entry, links)
     return response | {"currency": hass.config.currency} | links
 
 
@@ -175,19 +185,3 @@ def _response(result: BacktestResult, warmup_days: float) -> dict[str, Any]:
         "comparison": runs,
         "forecast_errors": [asdict(error) for error in result.forecast_errors],
     }
-
-
-async def _async_notify(
-    hass: HomeAssistant, entry: VarbitrageConfigEntry, links: Mapping[str, str]
-) -> None:
-    """Put the links where they can be clicked, which an action's response is not."""
-    texts = await async_get_translations(hass, hass.config.language, "common", {DOMAIN})
-
-    def text(key: str) -> str:
-        return texts.get(f"component.{DOMAIN}.common.backtest_{key}", key)
-
-    # Without a target the frontend takes a link for one of its own pages.
-    items = (f'- <a href="{escape(x)}" target="_blank">{text(key)}</a>' for key, x in links.items())
-    message = "\n".join([text("done"), "", *items])
-    notification_id = f"{DOMAIN}_backtest_{entry.entry_id}"
-    persistent_notification.async_create(hass, message, entry.title, notification_id)

@@ -11,6 +11,8 @@ from ..core.history import Channel, History
 from ..core.physics import Conditions, idle, operate
 from ..core.power_factor import METER_NOISE_KVA, power_factor
 from ..core.series import QUARTER_S, QUARTERS_PER_DAY, Floats, Slots, quarter_start
+from .figures import plain
+from .plan import describe_plan
 
 if TYPE_CHECKING:
     from homeassistant.core import HomeAssistant
@@ -25,11 +27,9 @@ if TYPE_CHECKING:
 PAST_QUARTERS = QUARTERS_PER_DAY
 
 
-def _plain(value: float | None) -> float | None:
-    return round(float(value), 4) + 0.0 if value is not None and math.isfinite(value) else None
-
-
-def describe_now(coordinator: VarbitrageCoordinator, now_s: float) -> dict[str, Any]:
+def describe_now(
+    coordinator: VarbitrageCoordinator, now_s: float, language: str | None
+) -> dict[str, Any]:
     """Return the present. While switched off, the setpoint is the one that it would publish."""
     data, controller, meters = coordinator.data, coordinator.controller, coordinator.meters
     site, live = controller.site, data.live
@@ -53,11 +53,11 @@ def describe_now(coordinator: VarbitrageCoordinator, now_s: float) -> dict[str, 
         "pf_limit": site.power_factor.limit,
         "saving": controller.ledger.saving,
     }
-    return {name: _plain(value) for name, value in figures.items()} | {
+    return {name: plain(value) for name, value in figures.items()} | {
         "status": data.status,
         "enabled": coordinator.enabled,
         "following": data.following,
-        "faults": [_fault(coordinator.hass, words) for words in coordinator.faults.in_words],
+        "faults": [_fault(coordinator.hass, words) for words in coordinator.faults.words(language)],
         "reason": setpoint.reason,
         "has_battery": site.battery.capacity_kwh > 0,
         "has_pv": meters.has_pv,
@@ -109,14 +109,17 @@ def _converter(site: Site, now: Conditions, setpoint: Setpoint) -> dict[str, flo
         "rest_kvar": run.grid_kvar.item() - kvar,
         "ratio": site.power_factor.ratio,
     }
-    return {name: _plain(value) for name, value in figures.items()}
+    return {name: plain(value) for name, value in figures.items()}
 
 
-def describe_series(history: History, outcome: Outcome | None, now_s: float) -> dict[str, Any]:
+def describe_series(
+    history: History, asked_kw: Slots, outcome: Outcome | None, now_s: float
+) -> dict[str, Any]:
     """Return a day of past quarter hours and then, from index `planned_from`, the plan's."""
     split_s = quarter_start(now_s)
     past = history.between(split_s - PAST_QUARTERS * QUARTER_S, split_s)
-    columns = _past(past)
+    edges_s = np.arange(past.start_s, split_s + 1, QUARTER_S, np.float64)
+    columns = _past(past) | {"asked_kw": asked_kw.mean_over(edges_s)}
     if outcome:
         planned = _planned(outcome.plan, split_s)
         columns = {name: np.append(values, planned[name]) for name, values in columns.items()}
@@ -124,8 +127,9 @@ def describe_series(history: History, outcome: Outcome | None, now_s: float) -> 
         "start_s": past.start_s,
         "step_s": QUARTER_S,
         "planned_from": PAST_QUARTERS,
-        "published_until_s": _plain(outcome.published_until_s) if outcome else None,
-        "columns": {name: [*map(_plain, values.tolist())] for name, values in columns.items()},
+        "published_until_s": plain(outcome.published_until_s) if outcome else None,
+        "plan": describe_plan(outcome.plan) if outcome else None,
+        "columns": {name: [*map(plain, values.tolist())] for name, values in columns.items()},
     }
 
 
@@ -162,6 +166,7 @@ def _planned(plan: Plan, start_s: float) -> dict[str, Floats]:
         "buy": mean(now.buy),
         "sell": mean(now.sell),
         "battery_kw": mean(run.battery_kw),
+        "asked_kw": mean(run.battery_kw),
         "battery_kvar": mean(run.battery_kvar),
         "solar_kvar": mean(run.solar_kvar),
         "soc": np.interp(quarters_s[1:], problem.edges_s[1:], soc, left=np.nan),

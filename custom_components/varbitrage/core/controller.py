@@ -287,6 +287,7 @@ class Controller:
             forecast_kw if forecast_s == quarter.start_s else math.nan,
             self.ledger,
             self.totals,
+            self.plan.problem.end_value if self.plan else 0.0,
         )
 
 

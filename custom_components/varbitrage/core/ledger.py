@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from .credit import Credit, Turnover
 from .metrics import converter_usage, quarter_means, saving_rate
 from .physics import Operation, idle, operate, self_consumption, stored_rate_kw
 from .power_factor import METER_NOISE_KVA, power_factor, violates
@@ -56,6 +57,7 @@ class Ledger:
     rule_stored_kwh: float | None = None
     idle_totals: Totals = field(default_factory=Totals)
     today: Today = Today()
+    credit: Credit | None = None
 
     @property
     def saving_over_rule(self) -> float:
@@ -68,9 +70,18 @@ class Ledger:
 
 
 def book(
-    site: Site, clock: Clock, quarter: Quarter, forecast_kw: float, ledger: Ledger, totals: Totals
+    site: Site,
+    clock: Clock,
+    quarter: Quarter,
+    forecast_kw: float,
+    ledger: Ledger,
+    totals: Totals,
+    end_value: float = 0.0,
 ) -> tuple[Ledger, Totals]:
-    """Add a finished quarter hour to the results and to the bill's running totals."""
+    """Add a finished quarter hour to the results and to the bill's running totals.
+
+    A ledger that has a `credit` values the charge that it first finds at `end_value`.
+    """
     slices = quarter.slices(site)
     if not len(slices.hours):
         return ledger, totals
@@ -94,9 +105,18 @@ def book(
     rule_run = operate(site, now, rule_kw, np.zeros_like(rule_kw))
     today = ledger.on_day(int(clock.day(start_s)[0]))
     avoided = idle_bill.reactive_charge - bill.reactive_charge
+    saving, rule_saving = (float(saving_rate(site, now, x) @ hours) for x in (slices.run, rule_run))
+    if credit := ledger.credit:
+        battery = site.battery
+        gained_kwh = float(stored_rate_kw(battery, slices.run.battery_kw) @ hours)
+        real = Turnover(saving, gained_kwh, battery.stored_kwh(quarter.last_soc))
+        rule = Turnover(rule_saving, rule_stored_kwh - start_kwh, rule_stored_kwh)
+        price = float(max(now.buy.max(), now.sell.max(), 0.0))
+        credit = credit.booked(battery, real, rule, end_value, price)
     return Ledger(
-        saving=ledger.saving + float(saving_rate(site, now, slices.run) @ hours),
-        rule_saving=ledger.rule_saving + float(saving_rate(site, now, rule_run) @ hours),
+        saving=ledger.saving + saving,
+        rule_saving=ledger.rule_saving + rule_saving,
+        credit=credit,
         reactive_charge_avoided=ledger.reactive_charge_avoided + avoided,
         rule_stored_kwh=rule_stored_kwh,
         idle_totals=idle_bill.totals,

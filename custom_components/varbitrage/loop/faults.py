@@ -98,10 +98,9 @@ class Faults:
         """The faults in force."""
         return [item.fault for item in self._open.values()]
 
-    @property
-    def in_words(self) -> list[Words]:
-        """The faults in force, in Home Assistant's language."""
-        return [self._words(item) for item in self._open.values()]
+    def words(self, language: str | None = None) -> list[Words]:
+        """Return the faults in force, in a language that has been loaded or Home Assistant's."""
+        return [self._words(item, language) for item in self._open.values()]
 
     @callback
     def update(self, now_s: float, faults: Iterable[Fault], handed_back: bool = False) -> None:
@@ -142,20 +141,22 @@ class Faults:
                 translation_placeholders=self._placeholders(fault, as_code),
             )
 
-    def _words(self, item: _Open) -> Words:
-        values = self._placeholders(item.fault, str)
+    def _words(self, item: _Open, language: str | None = None) -> Words:
+        values = self._placeholders(item.fault, str, language)
         title, text = (
-            translated(self._hass, f"issues.{item.fault.kind}.{part}")
+            translated(self._hass, f"issues.{item.fault.kind}.{part}", language)
             .replace("**", "")
             .format(**values)
             for part in ("title", "description")
         )
         return Words(item.fault, title, text, item.raised)
 
-    def _placeholders(self, fault: Fault, quote: Callable[[str], str]) -> dict[str, str]:
+    def _placeholders(
+        self, fault: Fault, quote: Callable[[str], str], language: str | None = None
+    ) -> dict[str, str]:
         found = quote(fault.found)
         if fault.reason:
-            sentence = translated(self._hass, f"exceptions.{fault.reason}.message")
+            sentence = translated(self._hass, f"exceptions.{fault.reason}.message", language)
             found = sentence.format(entity_id=quote(fault.subject), found=found)
         return {"name": self._entry.title, "subject": fault.subject, "found": found}
 
@@ -164,10 +165,10 @@ class Faults:
         return self._open.pop(name)
 
 
-def translated(hass: HomeAssistant, path: str) -> str:
+def translated(hass: HomeAssistant, path: str, language: str | None = None) -> str:
     """Return one of the integration's strings, which Home Assistant loads as it sets it up."""
-    for language in (hass.config.language, "en"):
-        strings = async_get_cached_translations(hass, language, path.partition(".")[0], DOMAIN)
+    for tried in (language or hass.config.language, hass.config.language, "en"):
+        strings = async_get_cached_translations(hass, tried, path.partition(".")[0], DOMAIN)
         if text := strings.get(f"component.{DOMAIN}.{path}"):
             return text
     return path

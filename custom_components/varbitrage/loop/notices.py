@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from homeassistant.components import persistent_notification
 from homeassistant.config_entries import ConfigEntry
 from homeassistant.core import HomeAssistant, callback
 
-from ..const import DOMAIN
 from ..core.controller import Controller
 from .faults import translated
+from .notifications import dismiss, notify
 
 _FIGURES = ("max_charge_kw", "max_discharge_kw", "capacity_kwh")
 # It is news below the first share, and news again only after it has been above the second.
@@ -28,18 +27,15 @@ class Notices:
     def update(self) -> None:
         """Compare what has been learnt with the settings."""
         for key in _FIGURES:
-            notification_id = f"{DOMAIN}_{key}_{self._entry.entry_id}"
             if key not in self._told and self._less(key, _LESS):
                 self._told.add(key)
                 learnt, entered = (f"{figure:.3g}" for figure in self._figures(key))
                 text = translated(self._hass, f"common.less_{key}")
                 message = text.format(learnt=learnt, entered=entered)
-                persistent_notification.async_create(
-                    self._hass, message, self._entry.title, notification_id
-                )
+                notify(self._hass, self._entry, key, message)
             elif key in self._told and not self._less(key, _RECOVERED):
                 self._told.remove(key)
-                persistent_notification.async_dismiss(self._hass, notification_id)
+                dismiss(self._hass, self._entry, key)
 
     def _figures(self, key: str) -> tuple[float, float]:
         controller = self._controller

@@ -15,6 +15,7 @@ from homeassistant.helpers.storage import Store
 from homeassistant.util import dt as dt_util
 
 from ..const import DOMAIN, LOGGER
+from ..core.credit import Credit
 from ..core.history import History
 from ..core.ledger import Ledger, Today
 from ..core.loop import Learnt
@@ -44,15 +45,18 @@ class SavedState:
     def as_dict(self) -> dict[str, Any]:
         """Return the stored form."""
         commands = write_site(Site(goal=self.goals, force=self.forces))
+        ledger = asdict(self.ledger) | {"idle_totals": self.ledger.idle_totals.as_dict()}
+        del ledger["credit"]
         return {
             "enabled": self.enabled,
             "goal": commands["goal"],
             "force": commands["force"],
             "totals": self.totals.as_dict(),
-            "ledger": asdict(self.ledger) | {"idle_totals": self.ledger.idle_totals.as_dict()},
+            "ledger": ledger,
             "quarter": self.quarter and self.quarter.as_dict(),
             "peak_setting_kw": self.peak_setting_kw,
             "prices": self.prices,
+            **({"credit": self.ledger.credit.as_dict()} if self.ledger.credit else {}),
             **({"learnt": self.learnt.as_dict()} if self.learnt else {}),
         }
 
@@ -62,13 +66,14 @@ class SavedState:
         ledger = dict(data["ledger"])
         idle_totals = Totals.from_dict(ledger.pop("idle_totals"))
         today = _numbers(Today, ledger.pop("today"))
+        credit = Credit.from_dict(data["credit"]) if data.get("credit") else None
         goals, forces = read_commands(data)
         return cls(
             enabled=bool(data["enabled"]),
             goals=goals,
             forces=forces,
             totals=Totals.from_dict(data["totals"]),
-            ledger=_numbers(Ledger, ledger, idle_totals=idle_totals, today=today),
+            ledger=_numbers(Ledger, ledger, idle_totals=idle_totals, today=today, credit=credit),
             quarter=Quarter.from_dict(data["quarter"]) if data["quarter"] else None,
             peak_setting_kw=float(data["peak_setting_kw"]),
             prices=dict(data["prices"]) if data["prices"] else None,

@@ -6,6 +6,9 @@ from dataclasses import dataclass, replace
 
 from ..core.site import Engine, Force, ForecasterName, Goal, Site, Strategy
 
+# What the switches for commands use until it is changed: minutes, percent, the minute of the day.
+PRESETS = {"override_duration": 60.0, "goal_soc": 100.0, "goal_time": 7 * 60.0}
+
 
 @dataclass(frozen=True)
 class UserSettings:
@@ -33,10 +36,14 @@ class UserSettings:
             force=self.forces,
         )
 
+    def goals_after(self, now_s: float) -> list[Goal]:
+        """Return the goals that are still to come, the next first."""
+        return sorted((x for x in self.goals if x.time_s > now_s), key=lambda goal: goal.time_s)
+
     def pending(self, now_s: float) -> UserSettings:
         """Return these settings without the commands whose time has passed."""
         return replace(
             self,
-            goals=tuple(goal for goal in self.goals if goal.time_s > now_s),
+            goals=tuple(self.goals_after(now_s)),
             forces=tuple(force for force in self.forces if force.end_s > now_s),
         )

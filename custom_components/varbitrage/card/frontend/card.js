@@ -1,15 +1,20 @@
 // The card: it holds the subscription and puts the parts together.
 
+import { act } from "./act.js";
 import { configForm, readConfig } from "./config.js";
+import { Controls } from "./controls.js";
 import { converterPlane } from "./converter.js";
 import { html, show } from "./dom.js";
 import { follow } from "./feed.js";
 import { formatter, preferences } from "./format.js";
+import { Jobs } from "./jobs.js";
+import { PlanInWords } from "./plan.js";
+import { savings } from "./savings.js";
 import { STYLES } from "./styles.js";
 import { figures, header, summary } from "./summary.js";
 import { Timeline } from "./timeline.js";
 
-/** @import { Config, Connection, Data, Format, Hass, State } from "./types.js" */
+/** @import { Act, Config, Connection, Data, Format, Hass, State } from "./types.js" */
 
 // Through these the last charts stay, dimmed, so that the dashboard does not jump.
 const PASSING = ["disconnected", "not_loaded"];
@@ -32,11 +37,29 @@ export class VarbitrageCard extends HTMLElement {
   #state;
   /** @type {Data | undefined} */
   #shown;
+  /** @type {Hass | undefined} */
+  #hass;
+  /** @type {Act} */
+  #act = async (action, data) =>
+    this.#hass && this.#format ? act(this.#hass, action, data, this.#format.text) : "";
   #top = html("div", {});
-  #figures = html("dl", {});
+  #figures = html("dl", { class: "present-figures" });
+  #savings = html("div", { class: "savings" });
+  #plan = new PlanInWords();
+  #controls = new Controls(this.#act);
+  #jobs = new Jobs(this.#act);
+  #next = html("div", { class: "next" }, this.#plan.element, this.#controls.element);
   #side = html("div", { class: "side" });
   #timeline = new Timeline();
-  #charts = html("div", { class: "charts" }, this.#figures, this.#timeline.element, this.#side);
+  #charts = html(
+    "div",
+    { class: "charts" },
+    html("div", { class: "figures" }, this.#figures, this.#savings),
+    this.#next,
+    html("div", { class: "main" }, this.#controls.commands, this.#timeline.element),
+    this.#side,
+    html("div", { class: "more" }, this.#plan.steps.element, this.#jobs.element),
+  );
 
   constructor() {
     super();
@@ -55,17 +78,19 @@ export class VarbitrageCard extends HTMLElement {
     this.#draw();
   }
 
-  // Set on every state change in the house, so it does nothing unless the user's profile changed.
+  // Set on every state change in the house, so it does next to nothing unless the user's profile changed.
   /** @param {Hass} hass */
   set hass(hass) {
+    this.#hass = hass;
     this.toggleAttribute("dark", Boolean(hass.themes?.darkMode));
     const wanted = preferences(hass);
-    if (JSON.stringify(wanted) !== this.#preferences) {
+    const changed = JSON.stringify(wanted) !== this.#preferences;
+    if (changed) {
       this.#preferences = JSON.stringify(wanted);
       this.#format = formatter(wanted);
       this.#draw();
     }
-    if (hass.connection !== this.#connection) {
+    if (changed || hass.connection !== this.#connection) {
       this.#connection = hass.connection;
       this.#follow();
     }
@@ -80,7 +105,7 @@ export class VarbitrageCard extends HTMLElement {
   }
 
   getCardSize() {
-    return 15;
+    return 22;
   }
 
   getGridOptions() {
@@ -90,8 +115,11 @@ export class VarbitrageCard extends HTMLElement {
   #follow() {
     this.#stopFollowing?.();
     this.#stopFollowing = undefined;
-    if (!this.isConnected || !this.#config || !this.#connection) return;
-    this.#stopFollowing = follow(this.#connection, this.#config.config_entry_id, (state) => {
+    if (!this.isConnected || !this.#config || !this.#connection || !this.#hass) return;
+    const { language, firstWeekday } = preferences(this.#hass);
+    const config_entry_id = this.#config.config_entry_id || undefined;
+    const fields = { config_entry_id, language, first_weekday: firstWeekday };
+    this.#stopFollowing = follow(this.#connection, fields, (state) => {
       this.#state = state;
       if (!PASSING.includes(state.problem ?? "")) this.#shown = state.now && state;
       this.#draw();
@@ -106,7 +134,16 @@ export class VarbitrageCard extends HTMLElement {
     this.#charts.hidden = !shown;
     if (!shown) return;
     this.#charts.classList.toggle("stale", shown !== state);
-    this.#figures.replaceChildren(...figures(shown.now, format));
+    this.#charts.inert = shown !== state;
+    const { now } = shown;
+    const control = config.hide.includes("controls") ? null : now.control;
+    show(this.#figures, figures(now, format));
+    show(this.#savings, !config.hide.includes("savings") && savings(now, format));
+    this.#plan.update(shown, !config.hide.includes("plan"), format);
+    this.#controls.update(now, control, format);
+    this.#jobs.update(now, control, format);
+    this.#next.hidden = Boolean(this.#plan.element.hidden) && !control;
+    this.#charts.classList.toggle("with-next", !this.#next.hidden);
     this.#timeline.update(shown, config, format);
     this.#side.hidden = !shown.now.converter || config.hide.includes("converter");
     this.#charts.classList.toggle("with-side", !this.#side.hidden);

@@ -5,7 +5,17 @@ import { translator } from "./translate.js";
 /** @import { Config } from "./types.js" */
 
 const HOURS = { hours_back: { min: 0, max: 24 }, hours_ahead: { min: 1, max: 36 } };
-export const SECTIONS = ["price", "battery", "soc", "home", "power_factor", "converter"];
+export const SECTIONS = [
+  "plan",
+  "savings",
+  "controls",
+  "price",
+  "battery",
+  "soc",
+  "home",
+  "power_factor",
+  "converter",
+];
 /** @type {Record<string, unknown>} */
 const DEFAULTS = { hours_back: 6, hours_ahead: 24, hide: [] };
 

@@ -9,10 +9,10 @@ const FORMAT_VERSION = 1;
 /**
  * Calls `onState` with {title, now, series} or {problem}. Returns a function that stops it.
  * @param {Connection} connection
- * @param {string | undefined} entryId
+ * @param {object} fields
  * @param {(state: State) => void} onState
  */
-export function follow(connection, entryId, onState) {
+export function follow(connection, fields, onState) {
   /** @type {Series} */
   let series;
   /** @type {(() => void) | undefined} */
@@ -36,7 +36,7 @@ export function follow(connection, entryId, onState) {
   async function subscribe() {
     forget();
     const mine = attempt;
-    const request = { type: "varbitrage/subscribe", config_entry_id: entryId || undefined };
+    const request = { type: "varbitrage/subscribe", ...fields };
     try {
       const stop = await connection.subscribeMessage(receive, request, { resubscribe: false });
       const leave = () => stop().catch(() => {});

@@ -13,6 +13,20 @@ const NUMBER_LOCALES = {
   none: "en-US",
 };
 const UNKNOWN = "–";
+const WEEKDAYS = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
+// Within this long, a time of day cannot be taken for another day's.
+const SOON_S = 12 * 3600;
+
+/**
+ * Returns the day on which the user's week starts. Monday is 0.
+ * @param {Hass["locale"]} locale
+ */
+function firstWeekday({ first_weekday, language }) {
+  if (WEEKDAYS.includes(first_weekday)) return WEEKDAYS.indexOf(first_weekday);
+  /** @type {Intl.Locale & {weekInfo?: {firstDay: number}, getWeekInfo?(): {firstDay: number}}} */
+  const locale = new Intl.Locale(language);
+  return ((locale.getWeekInfo?.() ?? locale.weekInfo)?.firstDay ?? 1) - 1;
+}
 
 /**
  * Returns everything in `hass` that formatting depends on.
@@ -24,6 +38,7 @@ export const preferences = ({ locale, config }) => ({
   timeFormat: locale.time_format,
   timeZone: locale.time_zone === "server" ? config.time_zone : undefined,
   currency: config.currency,
+  firstWeekday: firstWeekday(locale),
 });
 
 /** @param {Preferences} wanted */
@@ -54,7 +69,12 @@ function numberFormats({ language, numberFormat, currency }) {
   };
   /** @type {Intl.NumberFormatOptions} */
   const inCurrency = { style: "currency", currency, currencyDisplay: "narrowSymbol" };
+  /** @param {string} unit */
+  const inUnit = (unit) => make(0, 0, { style: "unit", unit, unitDisplay: "short" });
+  const [inMinutes, inHours] = [inUnit("minute"), inUnit("hour")];
   return {
+    /** @param {number} minutes */
+    duration: (minutes) => (minutes < 60 ? inMinutes(minutes) : inHours(minutes / 60)),
     axis: make(0, 3),
     factor: make(2, 2),
     kw: make(1, 2, {}, "\u00a0kW"),
@@ -78,11 +98,24 @@ function timeFormats(wanted) {
   /** @type {Intl.DateTimeFormatOptions} */
   const clock = { hour: "numeric", minute: "2-digit", hourCycle: twelve ? "h12" : "h23" };
   const wall = make("en-GB", { ...clock, hourCycle: "h23" });
+  const [time, date] = [make(language, clock), make("en-GB", {})];
+  const dayAndTime = make(language, { weekday: "short", ...clock });
+  const dateAndTime = make(language, { day: "numeric", month: "short", ...clock });
   return {
-    time: make(language, clock),
+    time,
+    /**
+     * Returns a time with as much of its day as is needed, seen from another.
+     * @param {number} seconds
+     * @param {number} fromS
+     */
+    when(seconds, fromS) {
+      const apart = Math.abs(seconds - fromS);
+      if (apart < SOON_S || date(seconds) === date(fromS)) return time(seconds);
+      return (apart < 6 * 86400 ? dayAndTime : dateAndTime)(seconds);
+    },
     hour: make(language, twelve ? { ...clock, minute: undefined } : clock),
     day: make(language, { weekday: "short" }),
-    dayAndTime: make(language, { weekday: "short", ...clock }),
+    dayAndTime,
     /** @param {number} seconds */
     minuteOfDay: (seconds) =>
       wall(seconds)

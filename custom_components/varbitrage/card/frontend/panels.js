@@ -43,6 +43,7 @@ export function panelsFor(now, series) {
       height: 88,
       traces: [
         now.has_battery && trace("battery_kw", "power", "bars", "flow", "kw"),
+        now.has_battery && trace("asked_kw", "asked_rest", "asked", "ink", "kw"),
         batteryQ && trace("battery_kvar", "reactive", "line", "reactive", "kvar"),
         solarQ && trace("solar_kvar", "solar_reactive", "line", "solar", "kvar"),
       ],

@@ -1,8 +1,8 @@
 // Draws one panel of the timeline. `view` says which steps are shown and where a time falls.
 
-import { svg } from "./dom.js";
+import { clamp, svg } from "./dom.js";
 
-/** @import { Format, Panel, Step, Trace, View } from "./types.js" */
+/** @import { Control, Format, Panel, Step, Trace, View } from "./types.js" */
 
 /** @typedef {(value: number) => number} Scale */
 
@@ -95,10 +95,14 @@ function drawBars(runs, { x }, y) {
     const gap = x(end) - x(start) > 4 ? 0.5 : 0;
     return `M${x(start) + gap},${y(0)}V${y(value)}H${x(end) - gap}V${y(0)}Z`;
   };
-  return Object.entries({ charge: 1, discharge: -1 }).map(([colour, sign]) => {
-    const steps = runs.flat().filter(({ value }) => value * sign > 0);
-    return svg("path", { class: `bars ${colour}`, d: steps.map(bar).join("") });
-  });
+  return Object.entries({ charge: 1, discharge: -1 }).map(([colour, sign]) =>
+    ["measured", "planned"].map((source) => {
+      const steps = runs
+        .flat()
+        .filter(({ value, planned }) => value * sign > 0 && planned === (source === "planned"));
+      return svg("path", { class: `bars ${colour} ${source}`, d: steps.map(bar).join("") });
+    }),
+  );
 }
 
 /**
@@ -111,6 +115,10 @@ function drawTrace({ column, kind, colour }, view, y) {
   if (kind === "bars") return drawBars(runs, view, y);
   if (kind === "stairs") return drawStairs(runs, view, y, colour, y(0));
   if (kind === "thin-stairs") return drawStairs(runs, view, y, colour);
+  if (kind === "asked") {
+    const past = runs.map((run) => run.filter(({ planned }) => !planned));
+    return drawStairs(past, { ...view, publishedUntil: Infinity }, y, `${colour} asked`);
+  }
   // A planned level is the one at the step's end; all else is a mean over the step.
   /** @type {(step: Step, index: number, run: Step[]) => number[][]} */
   const points = (step, index, run) => {
@@ -126,12 +134,38 @@ function drawTrace({ column, kind, colour }, view, y) {
 }
 
 /**
- * Returns a panel's chart.
+ * Returns a forced mode as a band up to its end and, on the state of charge, each goal as a mark.
  * @param {Panel} panel
+ * @param {Control} control
+ * @param {View} view
+ * @param {Scale} y
+ */
+function drawCommands({ id, height }, { force, goals }, view, y) {
+  const marks = goals
+    .filter(({ time_s }) => id === "soc" && time_s <= view.end)
+    .map(({ time_s, soc }) => {
+      const d = `M${view.x(time_s)},${height}V${y(soc) + 5}l-5,-5l5,-5l5,5l-5,5`;
+      return svg("path", { class: "goal-mark", d });
+    });
+  if (!force || !["battery", "soc"].includes(id)) return marks;
+  const [left, right] = [force.start_s, force.end_s].map((time) =>
+    clamp(view.x(time), view.left, view.width),
+  );
+  return [
+    svg("rect", { class: "forced", x: left, width: right - left, height }),
+    force.end_s <= view.end && svg("path", { class: "forced-end", d: `M${right},0V${height}` }),
+    marks,
+  ];
+}
+
+/**
+ * Returns a panel's chart, and the scale of its values.
+ * @param {Panel} panel
+ * @param {Control | null} control
  * @param {View} view
  * @param {Format} format
  */
-export function plot(panel, view, format) {
+export function plot(panel, control, view, format) {
   const { ticks, y } = scaleOf(panel, view);
   const { height } = panel;
   /** @type {(value: number, classes: string) => SVGElement} */
@@ -143,7 +177,7 @@ export function plot(panel, view, format) {
   /** @param {number} value */
   const label = (value) =>
     svg("text", { class: "tick", x: view.left - 6, y: y(value) }, format.axis(value));
-  return svg(
+  const chart = svg(
     "svg",
     { width: view.width, height, "aria-hidden": true },
     svg("rect", { class: "past", x: view.left, width: view.x(view.now) - view.left, height }),
@@ -153,7 +187,9 @@ export function plot(panel, view, format) {
       svg("g", { "data-column": trace.column }, drawTrace(trace, view, y)),
     ),
     panel.limit && across(panel.limit, "line limit"),
+    control && drawCommands(panel, control, view, y),
     down(view.now, "now"),
     svg("path", { class: "cursor", d: `M0,0V${height}` }),
   );
+  return { chart, y: /** @type {Scale} */ (value) => clamp(y(value), 0, height) };
 }

@@ -18,6 +18,9 @@ export function standing({ status, following, has_battery, faults }) {
 }
 
 /** @param {Now} now */
+export const isAsking = ({ status }) => ASKING.includes(status) || status === "manual";
+
+/** @param {Now} now */
 export const isFollowed = (now) => now.following === "following";
 
 /**

@@ -1,5 +1,7 @@
 // Colours come from the theme, and where it has them from the Energy dashboard's.
 
+import { PARTS } from "./styles-parts.js";
+
 export const STYLES = `
 :host {
   display: block;
@@ -12,10 +14,11 @@ export const STYLES = `
   --good: var(--success-color, #43a047);
   --bad: var(--error-color, #db4437);
   --reactive: #6d43c8;
+  --command: #b26a00;
   --link: color-mix(in srgb, var(--primary-color) 70%, var(--ink));
   --wash: color-mix(in srgb, var(--ink) 5%, transparent);
 }
-:host([dark]) { --reactive: #b79cff; }
+:host([dark]) { --reactive: #b79cff; --command: #ffc45c; }
 [hidden] { display: none !important; }
 .price { --colour: var(--price); }
 .solar { --colour: var(--solar); }
@@ -57,13 +60,23 @@ h3 { font-size: 13px; font-weight: 500; }
 }
 .faults h3 { font-size: 15px; }
 .faults p { margin-top: 4px; }
-dl { display: flex; flex-wrap: wrap; gap: 8px; }
-dl > div {
-  flex: 1 1 40%; padding: 8px 12px; border-radius: 10px; background: var(--wash);
+.figures { display: flex; flex-direction: column; gap: 8px; }
+.present-figures { display: flex; flex-wrap: wrap; gap: 8px; }
+.present-figures > div, .savings {
+  flex: 1 1 auto; padding: 8px 12px; border-radius: 10px; background: var(--wash);
   box-sizing: border-box;
 }
 dt { font-size: 12px; color: var(--muted); }
 dd { font-size: 20px; font-weight: 500; line-height: 1.3; font-variant-numeric: tabular-nums; }
+.savings { flex: none; }
+.savings:empty, .commands:empty { display: none; }
+.savings .note { margin: 0; }
+.savings dl { display: grid; grid-template-columns: repeat(3, 1fr); gap: 0 10px; }
+.savings dt { white-space: nowrap; }
+.over_idle { margin-top: 6px; color: var(--muted); }
+.over_idle h3 { font-size: 12px; font-weight: 400; }
+.over_idle dd { font-size: 14px; }
+.over_idle dt { position: absolute; clip-path: inset(50%); }
 .low dd { color: var(--bad); }
 
 .charts {
@@ -71,6 +84,7 @@ dd { font-size: 20px; font-weight: 500; line-height: 1.3; font-variant-numeric: 
   direction: ltr;
 }
 .stale { opacity: 0.4; }
+${PARTS}
 .timeline {
   touch-action: pan-y pinch-zoom; cursor: crosshair;
   -webkit-user-select: none; user-select: none; -webkit-tap-highlight-color: transparent;
@@ -113,7 +127,15 @@ text { font-size: 11px; fill: var(--muted); text-anchor: middle; }
 .line.forecast { stroke-dasharray: 2 3; }
 .area { fill: var(--colour); opacity: 0.2; }
 .area.forecast { opacity: 0.06; }
-.bars { fill: var(--colour); opacity: 0.85; }
+.bars { fill: var(--colour); opacity: 0.9; }
+.bars.planned { opacity: 0.55; }
+.line.asked { stroke-width: 1.2; }
+.asked-now { fill: none; stroke: var(--ink); stroke-width: 1.4; }
+.measured-now { fill: var(--colour); stroke: var(--card-background-color); }
+.measured-now.rest { fill: var(--muted); }
+.forced { fill: var(--command); opacity: 0.18; }
+.forced-end { stroke: var(--command); stroke-width: 1.5; }
+.goal-mark { fill: var(--command); stroke: var(--command); stroke-width: 1.5; }
 
 .plane {
   margin-top: 4px; display: flex; flex-wrap: wrap; align-items: center; justify-content: center;
@@ -133,23 +155,17 @@ text { font-size: 11px; fill: var(--muted); text-anchor: middle; }
 .arm { stroke: var(--reactive); stroke-width: 1.6; stroke-linecap: round; }
 .point { fill: var(--reactive); stroke: var(--card-background-color); stroke-width: 2; }
 
-@container (max-width: 419px) {
+@container (max-width: 659px) {
   /* Its labels change as a finger moves, and a legend that rewrapped would shift the charts. */
   [data-panel="battery"] .legend { width: 100%; }
 }
-@container (min-width: 420px) {
-  dl > div { flex-basis: 20%; }
-}
 @container (min-width: 660px) {
-  .with-side {
-    grid-template-areas: "timeline figures" "timeline side";
-    grid-template-columns: minmax(0, 1fr) clamp(220px, 30%, 300px);
-    grid-template-rows: auto 1fr;
-  }
-  .with-side dl { grid-area: figures; }
-  .with-side dl > div { flex-basis: 40%; }
-  .with-side .timeline { grid-area: timeline; }
-  .side { grid-area: side; }
+  .charts { grid-template-columns: minmax(0, 1fr) clamp(260px, 32%, 320px); }
+  .charts > * { grid-column: 1 / -1; }
+  .with-next .next { grid-area: 1 / 1; }
+  .with-next .figures { grid-area: 1 / 2; }
+  .with-side .main { grid-column: 1; }
+  .with-side .side { grid-column: 2; }
   .plane svg { flex-basis: 100%; max-width: none; }
 }
 `;

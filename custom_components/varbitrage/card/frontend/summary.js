@@ -102,7 +102,6 @@ export function figures(now, format) {
     figure(text("price"), format.price(now.buy)),
     now.has_battery && figure(text("battery"), format.percent(now.soc)),
     now.has_reactive && figure(text("power_factor"), format.factor(now.corrected_pf), low),
-    isFollowed(now) && figure(text("saved"), format.money(now.saving)),
   ].filter((each) => !!each);
 }
 

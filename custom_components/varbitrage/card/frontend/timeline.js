@@ -1,12 +1,13 @@
 // The panels over one time axis. Their legends read out the present, or the step under a pointer,
 // a finger or the arrow keys, so that no tooltip covers the charts.
 
-import { clamp, html, legendEntry, svg } from "./dom.js";
+import { clamp, html, legendEntry, show, svg } from "./dom.js";
 import { panelsFor } from "./panels.js";
 import { plot } from "./plot.js";
+import { direction, isAsking } from "./standing.js";
 import { viewOf } from "./view.js";
 
-/** @import { Config, Data, Format, Hour, Panel, Trace, View } from "./types.js" */
+/** @import { Config, Data, Format, Hour, Now, Panel, Trace, View } from "./types.js" */
 
 /** @type {Record<string, number>} */
 const KEY_STEPS = { ArrowLeft: -1, ArrowRight: 1, PageDown: -4, PageUp: 4 };
@@ -73,6 +74,8 @@ export class Timeline {
   #drawnFrom = [];
   /** @type {(Trace & Record<"entry" | "label" | "value", HTMLElement>)[]} */
   #readouts = [];
+  /** Moves the marks of the present's powers. @type {(now: Now) => void} */
+  #mark = () => {};
   #moment = html("b", { class: "moment" });
 
   constructor() {
@@ -110,11 +113,13 @@ export class Timeline {
     const { state, config, format } = this.#given;
     const { now, series } = state;
     const minute = Math.floor(now.time_s / 60);
-    const sources = [series, minute, now.pf_limit, config, format, this.#width];
+    const commands = JSON.stringify([now.control?.force, now.control?.goals]);
+    const sources = [series, minute, commands, now.pf_limit, config, format, this.#width];
     if (sources.some((source, index) => source !== this.#drawnFrom[index])) {
       this.#drawnFrom = sources;
       this.#drawPanels(state, config, format);
     }
+    this.#mark(now);
     this.#select(this.#step);
   }
 
@@ -143,11 +148,35 @@ export class Timeline {
           "section",
           { "data-panel": panel.id },
           this.#heading(panel, format),
-          plot(panel, view, format),
+          this.#chart(panel, now, view, format),
         ),
       ),
       timeAxis(view, format),
     );
+  }
+
+  /**
+   * @param {Panel} panel
+   * @param {Now} now
+   * @param {View} view
+   * @param {Format} format
+   */
+  #chart(panel, now, view, format) {
+    const { chart, y } = plot(panel, now.control, view, format);
+    if (panel.id !== "battery" || !now.has_battery) return chart;
+    const marks = svg("g", {});
+    /** @type {(classes: string, r: number, kw: number) => SVGElement} */
+    const mark = (classes, r, kw) =>
+      svg("circle", { class: classes, r, cx: view.x(view.now), cy: y(kw) });
+    this.#mark = (present) =>
+      show(
+        marks,
+        present.measured_kw != null &&
+          mark(`measured-now ${direction(present.measured_kw)}`, 3.5, present.measured_kw),
+        isAsking(present) && mark("asked-now", 5.5, present.battery_kw),
+      );
+    chart.append(marks);
+    return chart;
   }
 
   /**
@@ -189,11 +218,17 @@ export class Timeline {
     this.element.classList.toggle("pointing", step != null);
     this.#moment.textContent = describe(step, state, view, format);
     if (step != null) this.element.style.setProperty("--x", `${view.x(view.timeOf(step + 0.5))}px`);
+    const present = {
+      ...now,
+      battery_kw: now.measured_kw,
+      asked_kw: isAsking(now) ? now.battery_kw : null,
+    };
     for (const { column, unit, kind, label, value } of this.#readouts) {
-      let figure = step == null ? now[column] : series.columns[column][step];
-      if (kind === "bars") {
-        if (step == null) figure = now.measured_kw;
-        label.textContent = format.text(!figure ? "power" : figure > 0 ? "charge" : "discharge");
+      let figure = step == null ? present[column] : (series.columns[column][step] ?? null);
+      if (kind === "bars" || kind === "asked") {
+        const way = direction(figure ?? 0);
+        const key = kind === "asked" ? `asked_${way}` : way === "rest" ? "power" : way;
+        label.textContent = format.text(key);
         figure &&= Math.abs(figure);
       }
       value.textContent = format[unit](figure);

@@ -4,8 +4,8 @@
 
 export type Figure = number | null;
 
-/** A name that both a series and a figure of the present have. */
-export type Column = keyof Measures;
+/** A series. Of the past, `battery_kw` is measured; of the present, it is what is asked. */
+export type Column = keyof Measures | "asked_kw";
 
 interface Measures {
   buy: Figure;
@@ -31,6 +31,12 @@ export interface Now extends Measures {
   following: "watching" | "following" | "not_following";
   faults: Fault[];
   is_admin: boolean;
+  /** Null for a user without the right to control. */
+  control: Control | null;
+  /** Absent until the statistics have been read, and null if there are none. */
+  savings?: Partial<
+    Record<"over_rule" | "over_idle", Record<"today" | "week" | "month", Figure>>
+  > | null;
   reason: string;
   has_battery: boolean;
   has_pv: boolean;
@@ -48,6 +54,45 @@ export interface Fault {
   text: string;
   has_repair: boolean;
 }
+
+export interface Control {
+  entry_id: string;
+  switch_id: string | null;
+  /** An inverter is connected that has never been seen to follow. */
+  untried: boolean;
+  can_force: boolean;
+  max_soc: number;
+  force: { mode: string; start_s: number; end_s: number } | null;
+  goals: { time_s: number; soc: number }[];
+  buttons: Record<string, string>;
+  jobs: Record<string, Job | undefined>;
+}
+
+export interface Job {
+  progress: number;
+  ended_s: Figure;
+  failed: boolean;
+  result: string[];
+  links: { label: string; url: string }[];
+}
+
+export interface Plan {
+  edges_s: number[];
+  activities: string[];
+  columns: Record<"battery_kw" | "soc" | "buy" | "sell" | "grid_kw", Figure[]>;
+  periods: Period[];
+}
+
+export interface Period {
+  activity: string;
+  start_s: number;
+  end_s: number;
+  soc: number;
+  price: number;
+  purpose: Purpose | null;
+}
+
+export type Purpose = { kind: string; time_s?: number; price?: number };
 
 export interface Converter {
   kva: number;
@@ -67,6 +112,7 @@ export interface Series {
   planned_from: number;
   published_until_s: Figure;
   columns: Record<Column, Figure[]>;
+  plan: Plan | null;
 }
 
 export type Data = { title: string; now: Now; series: Series; problem?: undefined };
@@ -89,6 +135,8 @@ export type Child = Node | string | false | 0 | null | undefined | Child[];
 
 /** A key with no string gives "". */
 export type Translate = (key: string, values?: Record<string, unknown>) => string;
+/** Calls an action, and returns "" or why it was refused. */
+export type Act = (action: string, data: Record<string, unknown>) => Promise<string>;
 export type Preferences = ReturnType<typeof import("./format.js").preferences>;
 export type Format = ReturnType<typeof import("./format.js").formatter>;
 export type View = NonNullable<ReturnType<typeof import("./view.js").viewOf>>;
@@ -96,7 +144,7 @@ export type View = NonNullable<ReturnType<typeof import("./view.js").viewOf>>;
 export interface Trace {
   column: Column;
   name: string | null;
-  kind: "stairs" | "thin-stairs" | "bars" | "line" | "level" | "area";
+  kind: "stairs" | "thin-stairs" | "bars" | "asked" | "line" | "level" | "area";
   colour: string;
   unit: "price" | "kw" | "kvar" | "percent" | "factor";
 }
@@ -122,14 +170,29 @@ export interface Connection {
     request: { type: string },
     options: { resubscribe: boolean },
   ): Promise<() => Promise<void>>;
+  sendMessagePromise(request: { type: string }): Promise<unknown>;
   addEventListener(type: "ready" | "disconnected", listener: () => void): void;
   removeEventListener(type: "ready" | "disconnected", listener: () => void): void;
 }
 
+export interface Refusal {
+  message?: string;
+  translation_domain?: string;
+  translation_key?: string;
+  translation_placeholders?: Record<string, string> | null;
+}
+
 export interface Hass {
   connection: Connection;
-  locale: { language: string; number_format: string; time_format: string; time_zone: string };
+  locale: Record<
+    "language" | "number_format" | "time_format" | "time_zone" | "first_weekday",
+    string
+  >;
   config: { time_zone: string; currency: string };
+  loadBackendTranslation(
+    category: string,
+    domain: string,
+  ): Promise<(key: string, values: object) => string>;
   themes?: { darkMode: boolean };
 }
 

@@ -1,0 +1,45 @@
+"""Commissioning as a job, with progress and a result in words."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from datetime import timedelta
+import time
+from typing import Any
+
+from homeassistant.core import HomeAssistant, callback
+from homeassistant.helpers.event import async_track_time_interval
+from homeassistant.util.async_ import create_eager_task
+
+from ..coordinator import VarbitrageConfigEntry
+from ..loop.jobs import JobName
+from .commissioning import async_commission
+from .wording import commissioning_words
+
+_TICK = timedelta(seconds=3)
+
+
+async def async_commission_job(
+    hass: HomeAssistant, entry: VarbitrageConfigEntry, data: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Commission the inverter. A refusal comes at once, and is no job."""
+    task = create_eager_task(async_commission(hass, entry, data))
+    if task.done() and task.exception():
+        return await task
+    coordinator, start_s = entry.runtime_data, time.time()
+    phases = 6 if coordinator.meters.has_reactive and data["reactive_kvar"] else 3
+    expected_s = phases * (coordinator.controller.site.dispatch.response_s + 15)
+    with coordinator.jobs.running(JobName.COMMISSION) as job:
+
+        @callback
+        def tick(_: object) -> None:
+            # A step that has to be repeated waits just short of the end.
+            job.advance(min((time.time() - start_s) / expected_s, 0.99))
+
+        stop = async_track_time_interval(hass, tick, _TICK, cancel_on_shutdown=True)
+        try:
+            response = await task
+        finally:
+            stop()
+        job.result = commissioning_words(response)
+        return response
