@@ -28,7 +28,7 @@ from .core.loop import Loop
 from .core.planner import Outcome
 from .core.readings import Reading
 from .core.series import DAY_S, HOUR_S, QUARTER_S, Clock, quarter_start
-from .core.setpoint import Live
+from .core.setpoint import Live, Manual
 from .core.settings import read_site
 from .core.site import Site
 from .flow.extra_packages import async_ensure_extras
@@ -82,7 +82,10 @@ class VarbitrageCoordinator(DataUpdateCoordinator[Snapshot]):
         self.control = Loop(
             self.controller, meters.has_pv, meters.wiring.reactive_signed, saved.learnt
         )
-        self.control.enabled = saved.enabled is not False
+        # An inverter that was chosen in the set-up is only watched, until the user says otherwise.
+        self.enabled = "inverter" not in entry.data if saved.enabled is None else saved.enabled
+        # While this is set, control is not kept over a restart.
+        self.on_trial = False
         feed = PriceFeed(hass, entry.data["prices"], saved.prices)
         self.planning = PlanCycle(hass, entry, self.controller, feed, self._live, self._planned)
         self.faults = Faults(hass, entry)
@@ -218,11 +221,11 @@ class VarbitrageCoordinator(DataUpdateCoordinator[Snapshot]):
         self.async_update_listeners()
 
     @contextmanager
-    def manual(self) -> Iterator[Callable[[float, float], None]]:
-        """Suspend dispatch, and yield a function that publishes a battery P and Q."""
+    def manual(self) -> Iterator[Callable[[Manual], None]]:
+        """Suspend dispatch, and yield a function that publishes a command in its place."""
 
-        def publish(battery_kw: float, battery_kvar: float) -> None:
-            self.control.manual = (battery_kw, battery_kvar)
+        def publish(command: Manual) -> None:
+            self.control.manual = command
             self.update()
 
         try:
@@ -291,7 +294,7 @@ class VarbitrageCoordinator(DataUpdateCoordinator[Snapshot]):
     def _saved_state(self) -> SavedState:
         controller = self.controller
         return SavedState(
-            enabled=self.enabled,
+            enabled=self.enabled and not self.on_trial,
             goals=self.settings.goals,
             forces=self.settings.forces,
             totals=controller.totals,

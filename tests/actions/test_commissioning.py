@@ -12,6 +12,7 @@ from tests.house import METERS
 from tests.inverters.stand_in import Fake
 from tests.inverters.stand_ins import STAND_INS
 
+P_ONLY = {key: METERS[key] for key in METERS if key != "reactive"}
 GRID_ONLY = {key: METERS[key] for key in ("power", "reactive", "soc")}
 
 
@@ -231,3 +232,64 @@ async def test_a_second_call_is_refused_and_leaves_the_first_running(bench):
         await bench.call()
     assert bench.home.number("active_power_setpoint") == 1000
     bench.task.cancel()
+
+
+THREE = ["follow_load", "hold", "charge"]
+
+
+def take_only_modes(bench, charge_w=5000):
+    def answer():
+        home = bench.home
+        surplus_w, mode = home.pv_w - home.load_w, home.state("mode")
+        forced_w = {"charge": charge_w, "discharge": -5000, "hold": max(surplus_w, 0)}
+        home.battery_w = bench.gain * forced_w.get(mode, surplus_w)
+
+    bench.answer = answer
+
+
+@pytest.mark.parametrize(
+    ("home", "battery", "charge_w", "mode", "seen_w"),
+    [
+        ({}, {"modes": THREE}, 5000, "charge", 5000),
+        ({}, {"modes": THREE}, 1200, "charge", 1200),
+        ({"pv_w": 2500}, {"modes": THREE}, 5000, "charge", 3000),
+        ({}, {"modes": ["follow_load", "charge"]}, 5000, "charge", 5500),
+        ({}, {"modes": ["follow_load", "hold"]}, 5000, "follow_load", -500),
+        ({"soc": 100}, {"modes": [*THREE, "discharge"]}, 5000, "discharge", -5000),
+        (
+            {"soc": 100},
+            {"modes": [*THREE, "discharge"], "grid_export": False},
+            0,
+            "follow_load",
+            -500,
+        ),
+        ({}, {"modes": THREE, "grid_charging": False}, 5000, "follow_load", -500),
+    ],
+)
+async def test_a_battery_that_takes_only_modes_is_stepped_by_one_that_is_allowed(
+    bench, home, battery, charge_w, mode, seen_w
+):
+    vars(bench.home).update(home)
+    await bench.set_up(P_ONLY, battery=battery)
+    take_only_modes(bench, charge_w)
+    asked = set()
+    report = (await bench.run(lambda: asked.add(bench.home.state("mode"))))["active_power"]
+    assert (report["result"], report["mode"]) == ("followed", mode)
+    assert report["seen_w"] == {"battery": seen_w, "grid": seen_w}
+    assert asked <= set(battery["modes"])
+
+
+@pytest.mark.parametrize(
+    ("gain", "inverted", "result"), [(0, False, "ignored"), (1, True, "sensors_disagree")]
+)
+async def test_a_wrong_answer_to_a_mode_is_named(bench, gain, inverted, result):
+    await bench.set_up(P_ONLY | {"battery_power_inverted": inverted}, battery={"modes": THREE})
+    bench.gain = gain
+    take_only_modes(bench, 1200)
+    assert results(await bench.run())[0] == (result, None)
+
+
+async def test_a_full_power_is_not_tried_beyond_the_import_limit(bench):
+    bench.home.load_w = 50
+    await bench.set_up(P_ONLY, battery={"modes": THREE}, grid={"max_import_kw": 4})
+    assert results(await bench.run())[0] == ("no_room", None)

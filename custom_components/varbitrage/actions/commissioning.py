@@ -5,7 +5,7 @@ from __future__ import annotations
 import asyncio
 from collections import defaultdict
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 import math
 from statistics import fmean
@@ -13,18 +13,27 @@ from typing import Any
 
 from homeassistant.core import HomeAssistant
 from homeassistant.exceptions import HomeAssistantError, ServiceValidationError
-import numpy as np
 import probatio
 
 from ..const import DOMAIN
 from ..coordinator import VarbitrageConfigEntry, VarbitrageCoordinator
 from ..core.observer.suspects import Doubt, Sensor, Way
-from ..core.physics import active_flows, battery_headroom_kvar, limit_power
-from ..core.readings import Reading
-from ..core.series import HOUR_S
-from ..core.setpoint import Live, Mode
+from ..core.setpoint import Live, Manual, Mode
 from ..core.site import Site
 from ..loop.snapshot import Status
+from .commissioning_steps import (
+    MODES,
+    POWER,
+    REACTIVE,
+    SAMPLE_S,
+    SAMPLES,
+    Axis,
+    Step,
+    mode_step,
+    phase_s,
+    power_step,
+    reactive_step,
+)
 
 # Meters and inverters' steps are too coarse to show less.
 SMALLEST_STEP = 0.1
@@ -34,13 +43,10 @@ SCHEMA = {
     probatio.Optional("reactive_kvar", default=0.5): _SIZE,
 }
 
-_SAMPLE_S = 3.0
-_SAMPLES = 5
+_REST = Step()
 _ATTEMPTS = 2
 # As a share of the step: the noise that is borne, and the error that still counts as following.
 _TOLERANCE = 0.3
-# A step leaves this much room to its limit, so that the load's flutter does not end it.
-_MARGIN = 1.25
 
 type Samples = Mapping[str, list[float]]
 
@@ -58,83 +64,65 @@ class Result(StrEnum):
     NO_ROOM = "no_room"
 
 
-@dataclass(frozen=True)
-class _Axis:
-    """P or Q. `sense` gives each sensor that would see a step; `allow` limits a wanted one."""
-
-    unit: str
-    sense: Callable[[Reading], dict[str, float]]
-    allow: Callable[[Site, Live, float], float]
-    setpoints: Callable[[float], tuple[float, float]]
-
-
-def _sense_active(reading: Reading) -> dict[str, float]:
-    seen = {} if reading.battery_kw is None else {"battery": reading.battery_kw}
-    if reading.at_grid:
-        # With the PV added back, a passing cloud is no noise.
-        seen["grid"] = reading.power_kw + (reading.pv_kw or 0.0)
-    return seen
-
-
-def _sense_reactive(reading: Reading) -> dict[str, float]:
-    seen = {} if reading.battery_kvar is None else {"battery": reading.battery_kvar}
-    if reading.reactive_at_grid and reading.reactive_kvar is not None:
-        seen["grid"] = reading.reactive_kvar
-    return seen
-
-
-def _allow_active(site: Site, live: Live, wanted_kw: float) -> float:
-    hours = (site.dispatch.response_s + _SAMPLES * _SAMPLE_S) / HOUR_S
-    stored_kwh = site.battery.stored_kwh(live.soc)
-    return limit_power(site, live.conditions(0.0, 0.0), wanted_kw, stored_kwh, hours)
-
-
-def _allow_reactive(site: Site, live: Live, wanted_kvar: float) -> float:
-    converter_kw = active_flows(site, live.conditions(0.0, 0.0), np.zeros(1))[2]
-    room_kvar = float(battery_headroom_kvar(site.battery, converter_kw).item())
-    return min(max(wanted_kvar, -room_kvar), room_kvar)
-
-
-_ACTIVE = _Axis("w", _sense_active, _allow_active, lambda step: (step, 0.0))
-_REACTIVE = _Axis("var", _sense_reactive, _allow_reactive, lambda step: (0.0, step))
-
-
-def _active_step(site: Site, live: Live, size_kw: float) -> float:
-    """Return the larger step that is allowed; of equal ones, that away from full or empty."""
-    battery = site.battery
-    size_kw = max(size_kw, battery.min_power_kw) * _MARGIN
-    sign = 1 if 2 * battery.stored_kwh(live.soc) < battery.floor_kwh + battery.ceiling_kwh else -1
-    room_kw = max((_allow_active(site, live, way * size_kw) for way in (sign, -sign)), key=abs)
-    return room_kw and math.copysign(max(abs(room_kw) / _MARGIN, battery.min_power_kw), room_kw)
-
-
-def _reactive_step(site: Site, live: Live, size_kvar: float, signed: bool) -> float:
-    """Return a step against the load's Q. A meter with no sign must not be taken through zero."""
-    if not signed and not math.isnan(live.load_kvar):
-        size_kvar = min(size_kvar, abs(live.load_kvar))
-    wanted_kvar = size_kvar if live.load_kvar < 0 else -size_kvar
-    return _allow_reactive(site, live, wanted_kvar * _MARGIN) / _MARGIN
-
-
-def _response(step: float, *phases: list[float]) -> float | None:
+def _response(step: Step, *phases: list[float]) -> float | None:
     """Return a sensor's change during the step, or None if the load hid it."""
     if not all(phases):
         return None
     before, during, after = map(fmean, phases)
     noise = max(abs(after - before), *((max(phase) - min(phase)) / 2 for phase in phases))
-    return during - (before + after) / 2 if noise <= _TOLERANCE * abs(step) else None
+    change = during - (before + after) / 2
+    size = max(abs(step.scale), abs(change)) if step.mode else abs(step.size)
+    return change if noise <= _TOLERANCE * size else None
 
 
-def _judge(shares: list[float]) -> tuple[Result, str | None]:
+def _judge(step: Step, seen: Mapping[str, float]) -> tuple[Result, str | None]:
     """Return the result and the sign, from the share of the step that each sensor saw."""
+    shares = [change / step.scale for change in seen.values()]
     directions = {0 if abs(share) < _TOLERANCE else math.copysign(1, share) for share in shares}
     if len(directions) != 1:
         return Result.SENSORS_DISAGREE if directions else Result.TOO_NOISY, None
     if directions == {0}:
         return Result.IGNORED, None
     result, sign = (Result.FOLLOWED, "correct") if shares[0] > 0 else (Result.REVERSED, "inverted")
-    whole = any(abs(abs(share) - 1) <= _TOLERANCE for share in shares)
+    whole = step.mode or any(abs(abs(share) - 1) <= _TOLERANCE for share in shares)
     return result if whole else Result.WRONG_SIZE, sign
+
+
+@dataclass(frozen=True)
+class _Finding:
+    """What one axis showed. `seen` is each sensor's change."""
+
+    axis: Axis
+    result: Result
+    sign: str | None = None
+    step: Step = _REST
+    seen: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def report(self) -> dict[str, Any]:
+        unit, mode = self.axis.unit, self.step.mode
+        return {
+            "result": self.result.value,
+            "sign": self.sign,
+            **({"mode": mode.value} if mode else {}),
+            f"step_{unit}": round(self.step.size * 1000),
+            f"seen_{unit}": {name: round(change * 1000) for name, change in self.seen.items()},
+        }
+
+    @property
+    def wrong_sign(self) -> Doubt | None:
+        """What has the wrong sign. Where both sensors saw the opposite, the inverter has."""
+        seen = self.seen
+        against = [name for name, change in seen.items() if change / self.step.scale < -_TOLERANCE]
+        if not against:
+            return None
+        if self.axis is REACTIVE:
+            at_meter = "grid" in against or len(seen) == 1
+            sensor = Sensor.REACTIVE if at_meter else Sensor.BATTERY_REACTIVE
+        else:
+            sensors = {"grid": Sensor.POWER, "battery": Sensor.BATTERY}
+            sensor = sensors[against[0]] if len(against) == 1 else Sensor.INVERTER
+        return Doubt(sensor, Way.REVERSED)
 
 
 @dataclass(frozen=True)
@@ -142,7 +130,7 @@ class _Trial:
     """One run of the action."""
 
     coordinator: VarbitrageCoordinator
-    publish: Callable[[float, float], None]
+    publish: Callable[[Manual], None]
 
     @property
     def site(self) -> Site:
@@ -158,18 +146,18 @@ class _Trial:
             )
         return data.live
 
-    async def test(self, axis: _Axis, choose: Callable[[Live], float]) -> dict[str, Any]:
+    async def test(self, axis: Axis, choose: Callable[[Live], Step]) -> _Finding:
         """Rest, step and rest again; once more if the load hid the step."""
         reading = self.coordinator.reading
         if reading and not axis.sense(reading):
-            return _report(axis, Result.NO_SENSOR)
-        if abs(choose(self.live)) < SMALLEST_STEP:
-            return _report(axis, Result.NO_ROOM)
-        after = await self._hold(axis, 0.0)
+            return _Finding(axis, Result.NO_SENSOR)
+        if abs(choose(self.live).size) < SMALLEST_STEP:
+            return _Finding(axis, Result.NO_ROOM)
+        after = await self._hold(axis, _REST)
         for _ in range(_ATTEMPTS):
-            if abs(step := choose(self.live)) < SMALLEST_STEP:
-                return _report(axis, Result.NO_ROOM)
-            phases = (after, await self._hold(axis, step), after := await self._hold(axis, 0.0))
+            if abs((step := choose(self.live)).size) < SMALLEST_STEP:
+                return _Finding(axis, Result.NO_ROOM)
+            phases = (after, await self._hold(axis, step), after := await self._hold(axis, _REST))
             seen = {
                 sensor: change
                 for sensor in phases[1]
@@ -177,50 +165,20 @@ class _Trial:
             }
             if seen:
                 break
-        result, sign = _judge([change / step for change in seen.values()])
-        return _report(axis, result, sign, step, seen)
+        return _Finding(axis, *_judge(step, seen), step, seen)
 
-    async def _hold(self, axis: _Axis, step: float) -> Samples:
+    async def _hold(self, axis: Axis, step: Step) -> Samples:
         """Publish a step and sample once it has had time to show. A limit in its way ends it."""
-        self.publish(*axis.setpoints(step))
         samples: dict[str, list[float]] = defaultdict(list)
-        for tick in range(-math.ceil(self.site.dispatch.response_s / _SAMPLE_S), _SAMPLES):
-            await asyncio.sleep(_SAMPLE_S)
-            if axis.allow(self.site, self.live, step) != step:
-                return {}
-            if tick >= 0 and (reading := self.coordinator.reading):
+        for ticks_left in reversed(range(round(phase_s(self.site) / SAMPLE_S))):
+            self.publish(axis.command(self.site, self.live, step))
+            await asyncio.sleep(SAMPLE_S)
+            if not axis.allows(self.site, self.live, step):
+                return defaultdict(list)
+            if ticks_left < SAMPLES and (reading := self.coordinator.reading):
                 for sensor, value in axis.sense(reading).items():
                     samples[sensor].append(value)
         return samples
-
-
-def _report(
-    axis: _Axis,
-    result: Result,
-    sign: str | None = None,
-    step: float = 0.0,
-    seen: Mapping[str, float] | None = None,
-) -> dict[str, Any]:
-    return {
-        "result": result.value,
-        "sign": sign,
-        f"step_{axis.unit}": round(step * 1000),
-        f"seen_{axis.unit}": {name: round(change * 1000) for name, change in (seen or {}).items()},
-    }
-
-
-def _reversed(axis: _Axis, report: Mapping[str, Any]) -> Doubt | None:
-    """Return what has the wrong sign. Where both sensors saw the opposite, the inverter has."""
-    step, seen = report[f"step_{axis.unit}"], report[f"seen_{axis.unit}"]
-    against = [name for name, change in seen.items() if change / step < -_TOLERANCE]
-    if not against:
-        return None
-    if axis is _REACTIVE:
-        sensor = Sensor.REACTIVE if "grid" in against or len(seen) == 1 else Sensor.BATTERY_REACTIVE
-    else:
-        sensors = {"grid": Sensor.POWER, "battery": Sensor.BATTERY}
-        sensor = sensors[against[0]] if len(against) == 1 else Sensor.INVERTER
-    return Doubt(sensor, Way.REVERSED)
 
 
 async def async_commission(
@@ -239,19 +197,17 @@ async def async_commission(
         raise ServiceValidationError(
             translation_domain=DOMAIN, translation_key="commissioning_running"
         )
-    signed = coordinator.meters.wiring.reactive_signed
+    site, signed = coordinator.controller.site, coordinator.meters.wiring.reactive_signed
+    axis, choose = (MODES, mode_step) if site.battery.modes else (POWER, power_step)
     with coordinator.manual() as publish:
-        publish(0.0, 0.0)
+        publish(Manual())
         trial = _Trial(coordinator, publish)
-        active = await trial.test(
-            _ACTIVE, lambda live: _active_step(trial.site, live, data["power_kw"])
-        )
-        if (wrong := _reversed(_ACTIVE, active)) or active["result"] == Result.FOLLOWED:
-            coordinator.control.condemn(wrong)
+        active = await trial.test(axis, lambda live: choose(trial.site, live, data["power_kw"]))
+        if active.wrong_sign or active.result is Result.FOLLOWED:
+            coordinator.control.condemn(active.wrong_sign)
         reactive = await trial.test(
-            _REACTIVE,
-            lambda live: _reactive_step(trial.site, live, data["reactive_kvar"], signed),
+            REACTIVE, lambda live: reactive_step(trial.site, live, data["reactive_kvar"], signed)
         )
-        if signed and (wrong := _reversed(_REACTIVE, reactive)):
-            coordinator.control.condemn(wrong)
-        return {"active_power": active, "reactive_power": reactive}
+        if signed and reactive.wrong_sign:
+            coordinator.control.condemn(reactive.wrong_sign)
+        return {"active_power": active.report, "reactive_power": reactive.report}

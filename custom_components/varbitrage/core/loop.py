@@ -22,7 +22,7 @@ from .observer.suspects import Doubt
 from .pace import Pace, is_urgent
 from .readings import Reading
 from .series import NO_SLOTS, Prices, Slots, quarter_start
-from .setpoint import SAFE, Live, Mode, Reason, Setpoint, plain_mode
+from .setpoint import SAFE, Live, Manual, Mode, Reason, Setpoint, plain_mode
 from .site import Grid
 
 # A longer silence is a suspended machine or a clock that was set, not a value that held.
@@ -61,7 +61,7 @@ class Learnt:
 class Loop:
     """Each turn is `advance`, `read` and `decide`; whoever writes to the inverter adds `wrote`.
 
-    `proposed` is what would be asked with the loop `enabled`. `manual` is a battery P and Q that
+    `proposed` is what would be asked with the loop `enabled`. `manual` is a command that
     overrides dispatch. `exact` sensors and batteries, as in an ideal backtest, are never doubted.
     """
 
@@ -75,7 +75,7 @@ class Loop:
     ) -> None:
         self.controller = controller
         self.enabled = True
-        self.manual: tuple[float, float] | None = None
+        self.manual: Manual | None = None
         self.asked = self.proposed = SAFE
         self.written: Setpoint | None = None
         self.live: Live | None = None
@@ -162,9 +162,10 @@ class Loop:
         self._propose(now_s, live if in_control else None, hold_s)
         asked = self.proposed if self.enabled else SAFE
         if self.enabled and live and not observer.grid_lost:
-            if self.manual:
-                asked = replace(_fixed(asked, live, self.manual[0]), reason=Reason.FORCED)
-                asked = replace(asked, battery_kvar=self.manual[1], solar_kvar=0.0)
+            if manual := self.manual:
+                asked = _fixed(asked, live, manual.battery_kw)
+                asked = replace(asked, mode=manual.mode or asked.mode, reason=Reason.FORCED)
+                asked = replace(asked, battery_kvar=manual.battery_kvar, solar_kvar=0.0)
             elif asked.mode is not Mode.OFF or observer.blind:
                 step_kw = self._probe.power_kw(
                     self.controller.believed, now_s, observer.audit, live

@@ -100,5 +100,10 @@ def name_modes(
     return named[1:]
 
 
+def resting_mode(battery: Battery) -> Mode:
+    """Return the mode in which the battery does least."""
+    return Mode.HOLD if Mode.HOLD in battery.modes else Mode.FOLLOW_LOAD
+
+
 def _resting(battery: Battery) -> int:
-    return modes_of(battery).index(Mode.HOLD if Mode.HOLD in battery.modes else Mode.FOLLOW_LOAD)
+    return modes_of(battery).index(resting_mode(battery))

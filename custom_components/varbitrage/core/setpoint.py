@@ -61,6 +61,15 @@ SAFE = Setpoint()
 
 
 @dataclass(frozen=True)
+class Manual:
+    """A command that overrides dispatch. With no `mode`, the battery's power gives it."""
+
+    battery_kw: float = 0.0
+    battery_kvar: float = 0.0
+    mode: Mode | None = None
+
+
+@dataclass(frozen=True)
 class Live:
     """The home now, without the inverters' own P and Q. `load_kvar` is NaN where unknown.
 
