@@ -37,17 +37,19 @@ class EnabledSwitch(VarbitrageEntity, SwitchEntity, RestoreEntity):
     """Off, the setpoints are zero and the mode is `off`, while planning goes on."""
 
     async def async_added_to_hass(self) -> None:
-        """Stay off if the file that said so has been lost."""
+        """Stay as it was if the file that said so has been lost."""
         await super().async_added_to_hass()
         if not self.coordinator.state_was_saved and (
             last := await self.async_get_last_extra_data()
         ):
-            self.coordinator.enabled = last.as_dict() != {"off": self.unique_id}
+            for key, enabled in (("on", True), ("off", False)):
+                if last.as_dict().get(key) == self.unique_id:
+                    self.coordinator.enabled = enabled
 
     @property
     def extra_restore_state_data(self) -> RestoredExtraData:
-        """Whose switch was off: a later entry may get the same entity id."""
-        return RestoredExtraData({"off": None if self.is_on else self.unique_id})
+        """Whose switch it was: a later entry may get the same entity id."""
+        return RestoredExtraData({"on" if self.is_on else "off": self.unique_id})
 
     @property
     def is_on(self) -> bool:

@@ -61,7 +61,7 @@ async def test_every_setting_of_a_live_site_has_a_field(hass):
     tables = [table for table in vars(Site()).values() if not isinstance(table, tuple)]
     settings = {spec.name for table in tables for spec in fields(table)}
     learnt = {"charge_curve", "discharge_curve", "running_loss_kw", "standby_kw", "charge_early"}
-    assert settings - offered - learnt == {"initial_soc", "prices_known", "modes"}
+    assert settings - offered - learnt == {"initial_soc", "prices_known"}
 
 
 async def test_every_field_has_a_label_and_a_description(hass):

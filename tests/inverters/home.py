@@ -1,5 +1,6 @@
 """A running Varbitrage in a home whose battery is a fake inverter's."""
 
+from homeassistant.config_entries import ConfigEntryState
 from homeassistant.setup import async_setup_component
 from pytest_homeassistant_custom_component.common import MockConfigEntry
 
@@ -30,7 +31,7 @@ class Home(House):
         return self.fake
 
     async def start(self, device=False, title="Varbitrage", meters=METERS, **options):
-        """Set up an entry, with the inverter as its device if asked."""
+        """Set up an entry, with the inverter as its device and under control if asked."""
         data = {
             "meters": meters,
             "prices": {"buy": {"entity_id": "sensor.price"}, "sell": {"source": "same_as_buy"}},
@@ -47,6 +48,9 @@ class Home(House):
         self.report()
         await self.hass.config_entries.async_setup(self.entry.entry_id)
         await self.settle()
+        if device and self.entry.state is ConfigEntryState.LOADED:
+            self.coordinator.set_enabled(True)
+            await self.settle()
         return self.entry
 
     def automation(self, alias="inverter", **inputs):

@@ -74,6 +74,12 @@ async def async_common(hass: HomeAssistant, key: str, **placeholders: str) -> st
     return strings[f"component.{DOMAIN}.common.{key}"].format(**placeholders)
 
 
+async def async_labels(hass: HomeAssistant, name: str, options: Iterable[str]) -> list[str]:
+    """Return the `selector` strings of that name for some options, in the instance's language."""
+    strings = await async_get_translations(hass, hass.config.language, "selector", [DOMAIN])
+    return [strings[f"component.{DOMAIN}.selector.{name}.options.{each}"] for each in options]
+
+
 def _alert(label: str) -> str:
     """Return a suffix for the title, which is in view even when the error is not."""
     return f" {WARNING} {label}"
@@ -93,6 +99,8 @@ class Form:
     sections: Mapping[str, Fields] = field(default_factory=dict)
     required: tuple[str, ...] = ()
     defaults: Mapping[str, Any] = field(default_factory=dict)
+    # Choices that may be left empty.
+    clearable: tuple[str, ...] = ()
 
     @property
     def keys(self) -> list[str]:
@@ -107,7 +115,11 @@ class Form:
         return {key: value for key, value in given.items() if value not in (None, "", [])}
 
     async def async_show(
-        self, flow: Flow, values: Values, error: FieldError | UnconfirmedError | None = None
+        self,
+        flow: Flow,
+        values: Values,
+        error: FieldError | UnconfirmedError | None = None,
+        texts: Mapping[str, str] | None = None,
     ) -> ConfigFlowResult:
         """Show the form, with the sections open that hold an error or an unusual value."""
         values = {**self.defaults, **values}
@@ -128,7 +140,7 @@ class Form:
             step_id=self.step_id,
             data_schema=probatio.Schema(schema),
             errors=errors,
-            description_placeholders=placeholders,
+            description_placeholders={**(texts or {}), **placeholders},
             last_step=isinstance(flow, OptionsFlow),
         )
 
@@ -167,7 +179,7 @@ class Form:
             single_choice = isinstance(kind, selector.SelectSelector) and isinstance(value, str)
             if kind is SWITCH:
                 markers[probatio.Optional(key, default=bool(value))] = kind
-            elif single_choice:
+            elif single_choice and key not in self.clearable:
                 markers[probatio.Required(key, default=str(value))] = kind
             else:
                 # A suggestion, unlike a default, can be cleared.

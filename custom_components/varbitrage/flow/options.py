@@ -22,7 +22,8 @@ from .settings import (
 
 type Input = dict[str, Any] | None
 
-_QUICK_S = 1.0
+# The frontend misses the end of a task that finishes before it has begun to listen.
+QUICK_S = 1.0
 
 
 class VarbitrageOptionsFlow(OptionsFlowWithReload):
@@ -34,12 +35,17 @@ class VarbitrageOptionsFlow(OptionsFlowWithReload):
     def __init__(self) -> None:
         self._asked = Confirmations()
 
-    async def async_step_init(self, user_input: Input = None) -> ConfigFlowResult:
-        """Offer the forms that apply to this site."""
+    @property
+    def _forms(self) -> list[str]:
+        """The forms that apply to this site."""
         has_battery = "soc" in self.config_entry.data["meters"]
         steps = ["battery", "solar"] if has_battery else ["inverter"]
         steps += ["grid", "power_factor", "reactive_billing", "planner", "dispatch", "reset_totals"]
-        return self.async_show_menu(step_id="init", menu_options=steps)
+        return steps
+
+    async def async_step_init(self, user_input: Input = None) -> ConfigFlowResult:
+        """Offer the forms."""
+        return self.async_show_menu(step_id="init", menu_options=self._forms)
 
     async def async_step_battery(self, user_input: Input = None) -> ConfigFlowResult:
         """Edit the battery and its converter."""
@@ -101,6 +107,9 @@ class VarbitrageOptionsFlow(OptionsFlowWithReload):
     def _form(self, step_id: str) -> Form:
         return settings_form(step_id, self.hass.config.currency)
 
+    async def _async_check(self, form: Form, options: dict[str, Any]) -> None:
+        """Raise `FieldError` for settings that are valid by themselves, but not for this entry."""
+
     async def _async_edit(self, step_id: str, user_input: Input) -> ConfigFlowResult:
         form = self._form(step_id)
         if user_input is None:
@@ -115,6 +124,7 @@ class VarbitrageOptionsFlow(OptionsFlowWithReload):
                 self._asked,
                 self.hass.config.currency,
             )
+            await self._async_check(form, options)
         except (FieldError, UnconfirmedError) as error:
             return await form.async_show(self, self._values, error)
         await BasisStore(self.hass, self.config_entry).async_keep()
@@ -122,6 +132,5 @@ class VarbitrageOptionsFlow(OptionsFlowWithReload):
         if step_id != "planner" or not wanted_extras(site):
             return self.async_create_entry(data=options)
         self._install = self.hass.async_create_task(async_ensure_extras(self.hass, site))
-        # The frontend misses the end of a task that finishes before it has begun to listen.
-        await asyncio.wait([self._install], timeout=_QUICK_S)
+        await asyncio.wait([self._install], timeout=QUICK_S)
         return await self.async_step_install()

@@ -14,6 +14,7 @@ from ..core.site import (
     BillingMethod,
     Engine,
     ForecasterName,
+    Mode,
     PeakStep,
     Site,
     Strategy,
@@ -26,9 +27,10 @@ from .setting_questions import setting_questions
 _DEFAULTS = {name: data for name, data in write_site(Site()).items() if isinstance(data, dict)}
 # No two sections share a key, so a form's flat key names a setting.
 _SECTION_OF = {key: name for name, data in _DEFAULTS.items() for key in data}
+_TABLES: tuple[Any, ...] = (Tier, PeakStep, *(getattr(Site(), name) for name in _DEFAULTS))
 _RANGES = {
     spec.name: spec.metadata["range"]
-    for table in (Tier(), PeakStep(), *(getattr(Site(), name) for name in _DEFAULTS))
+    for table in _TABLES
     for spec in fields(table)
     if "range" in spec.metadata
 }
@@ -47,18 +49,19 @@ _HOURS = selector.SelectSelector(
 _HOUR_KEYS = ("inductive_hours", "capacitive_hours", "peak_hours")
 # An empty box reads better than a default that must be replaced, or that means "all".
 _SHOWN_EMPTY = {"capacity_kwh", "max_charge_kw", "max_discharge_kw", *_HOUR_KEYS}
-_SIZE = ("capacity_kwh", "max_charge_kw", "max_discharge_kw")
+SIZE = ("capacity_kwh", "max_charge_kw", "max_discharge_kw")
 _DETAILS = (
     *("min_soc", "max_soc", "reserve_soc", "charge_efficiency", "discharge_efficiency"),
-    *("wear_cost", "min_power_kw", "grid_charging", "grid_export", "learning"),
+    *("wear_cost", "min_power_kw", "grid_charging", "grid_export", "learning", "modes"),
 )
+_MODES = (Mode.FOLLOW_LOAD, Mode.HOLD, Mode.CHARGE, Mode.DISCHARGE)
 _CONVERTER = ("converter_kva", "max_reactive_kvar", "reactive_loss")
 _PEAK = ("peak_floor_kw", "peak_minutes", "peak_days", "peak_steps", "peak_hours")
 _POWER_FACTOR = ("strategy", "limit", "penalty")
 
 # Each step's fields, then its collapsed sections.
 _LAYOUTS: dict[str, tuple[tuple[str, ...], dict[str, tuple[str, ...]]]] = {
-    "battery": (_SIZE, {"details": _DETAILS, "converter": _CONVERTER}),
+    "battery": (SIZE, {"details": _DETAILS, "converter": _CONVERTER}),
     "inverter": (("inverter_kva", "reactive_at_night", "curtailment"), {}),
     "solar": (("hybrid", "curtailment", "inverter_kva", "reactive_at_night"), {}),
     "grid": (("max_import_kw", "max_export_kw", "peak_charge", "peak_kw"), {"peak": _PEAK}),
@@ -70,7 +73,7 @@ _LAYOUTS: dict[str, tuple[tuple[str, ...], dict[str, tuple[str, ...]]]] = {
     "planner": (("engine", "forecaster", "end_value", "time_limit_s"), {}),
     "dispatch": (("deadband_w", "min_interval_s", "response_s"), {}),
 }
-_REQUIRED = {"battery": _SIZE[:2], "inverter": ("inverter_kva",)}
+_REQUIRED = {"battery": SIZE[:2], "inverter": ("inverter_kva",)}
 
 
 def _selectors(currency: str) -> dict[str, selector.Selector[Any]]:
@@ -111,6 +114,7 @@ def _selectors(currency: str) -> dict[str, selector.Selector[Any]]:
         "reactive_loss": number("kW/kvar"),
         "strategy": choice("strategy", Strategy),
         "method": choice("billing_method", BillingMethod),
+        "modes": choice("battery_mode", _MODES, multiple=True),
         "engine": choice("engine", Engine),
         "forecaster": choice("forecaster", ForecasterName),
     }
@@ -203,7 +207,7 @@ def setting_error(error: SettingError, form: Form) -> FieldError:
     reason = error.reason
     if reason == "min_above_max":
         reason = f"{key}_too_high"
-    elif reason == "required" and key in _SIZE:
+    elif reason == "required" and key in SIZE:
         reason = "above_zero"
     elif reason == "required" and not inner:
         reason = "tier_required"

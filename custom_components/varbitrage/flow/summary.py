@@ -13,13 +13,15 @@ from ..sources.errors import SourceError, as_code
 from ..sources.meters import Meters
 from ..sources.pv_forecast import async_pv_forecast
 from ..sources.wiring import STANDBY_KW
-from .form import WARNING, async_common, async_explain
+from .form import WARNING, async_common, async_explain, async_labels
 from .prices_summary import NOTHING, async_price_summary
 from .prices_warnings import warnings
 
 
-async def async_summary(hass: HomeAssistant, data: Mapping[str, Any], site: Site) -> dict[str, str]:
-    """Return the placeholders of the last step."""
+async def async_summary(
+    hass: HomeAssistant, data: Mapping[str, Any], site: Site, inverter: str | None
+) -> dict[str, str]:
+    """Return the placeholders of the last step. `inverter` is the chosen one's title."""
     result = Meters(hass, data["meters"]).read(site)
     faults = list(result.faults)
     prices, price_faults = await async_price_summary(hass, data["prices"])
@@ -32,7 +34,16 @@ async def async_summary(hass: HomeAssistant, data: Mapping[str, Any], site: Site
     problems += [f"{WARNING} {await async_common(hass, key)}" for key in warnings(hass, data, site)]
     # An entity that serves both sides is mentioned once.
     summary = {"problems": "\n\n".join(dict.fromkeys(problems)), **_meters(result.reading)}
+    summary["inverter"] = await _async_inverter(hass, inverter, site.battery)
     return summary | prices | _size(site.battery)
+
+
+async def _async_inverter(hass: HomeAssistant, title: str | None, battery: Battery) -> str:
+    key = "inverter_chosen" if title else "inverter_none"
+    parts = [await async_common(hass, key, inverter=as_code(title or ""))]
+    if modes := await async_labels(hass, "battery_mode", battery.modes):
+        parts.append(await async_common(hass, "inverter_modes", modes=", ".join(modes)))
+    return "\n\n".join(parts)
 
 
 def _size(battery: Battery) -> dict[str, str]:

@@ -200,6 +200,23 @@ def recognise(hass: HomeAssistant) -> list[Inverter]:
 
 
 @callback
+def without_controls(hass: HomeAssistant, recognised: Iterable[Inverter]) -> list[str]:
+    """Return the profiles whose integration shows a battery, but nothing to steer it by."""
+    known = {each.profile.title for each in recognised}
+    entries = [entry for entry in er.async_get(hass).entities.values() if not entry.disabled]
+    return [
+        name
+        for name, profile in PROFILES.items()
+        if "soc" in profile.sensors and profile.title not in known
+        if any(
+            entry.platform in profile.integrations and _matches(find, entry)
+            for find in profile.finds("soc")
+            for entry in entries
+        )
+    ]
+
+
+@callback
 def resolve(hass: HomeAssistant, data: Mapping[str, Any]) -> Inverter:
     """Return the inverter with the given `controls`, and find its other roles beside them."""
     profile, registry = PROFILES[data["profile"]], er.async_get(hass)

@@ -52,8 +52,12 @@ async def async_load_corrected(
         if touched.marks:
             history = touched.rebuilt_from(recorded)
             LOGGER.info("%s: rebuilt in the history: %s", entry.title, ", ".join(touched.marks))
+    loaded = saved
+    if old.watch:
+        saved = replace(saved, enabled=False)
     if touched.marks or touched.open_quarter or relearn or old.reset_totals:
         saved = _corrected_state(saved, touched.marks, relearn, old.reset_totals)
+    if saved is not loaded:
         if saved.enabled is None:
             # A state that was lost must not be written as if the switch had been saved.
             storage.save_history(history)

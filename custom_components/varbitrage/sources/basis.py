@@ -22,6 +22,7 @@ class Basis:
     """An entry's data and options, with the registry's id for each entity that they name.
 
     `unchecked` marks a history from before any basis was kept, which may hide an older mistake.
+    `reset_totals` and `watch` are a flow's requests to the entry's next start.
     """
 
     data: dict[str, Any]
@@ -29,6 +30,7 @@ class Basis:
     registry_ids: dict[str, str] = field(default_factory=dict)
     unchecked: bool = False
     reset_totals: bool = False
+    watch: bool = False
 
 
 class BasisStore:
@@ -69,10 +71,11 @@ class BasisStore:
         """Keep a basis."""
         await self._store.async_save(asdict(basis))
 
-    async def async_keep(self, reset_totals: bool = False) -> None:
+    async def async_keep(self, reset_totals: bool = False, watch: bool = False) -> None:
         """Make sure that the basis is kept, before the entry is changed or reloaded."""
         basis = await self.async_load()
-        await self.async_save(replace(basis, reset_totals=basis.reset_totals or reset_totals))
+        reset_totals, watch = basis.reset_totals or reset_totals, basis.watch or watch
+        await self.async_save(replace(basis, reset_totals=reset_totals, watch=watch))
 
     async def async_remove(self) -> None:
         """Delete it."""
