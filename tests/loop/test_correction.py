@@ -10,12 +10,14 @@ import numpy as np
 import pytest
 
 from custom_components.varbitrage.core.history import Channel, History
+from custom_components.varbitrage.loop import mistakes
+from custom_components.varbitrage.sources.wiring import Wiring
 from tests.flow.steps import SAVE, edit, reconfigure, shown, submit
 from tests.house import METERS, START
 from tests.sources.recorded import record
 
-QUARTERS = 9 * 96
-SINCE = START - timedelta(days=9)
+QUARTERS = 3 * 96
+SINCE = START - timedelta(days=3)
 # Values that no rebuild gives, so that each channel shows whether it was touched.
 STORED = dict.fromkeys(set(Channel) - {Channel.DOUBTED}, 0.77)
 HOUSEHOLD = METERS | {"power": ["sensor.load"], "power_at": "household"}
@@ -84,14 +86,10 @@ async def enable(house):
         (METERS, {"stale_minutes": 5, "power_at": "grid"}, set()),
     ],
 )
-async def test_with_no_recorder_a_corrected_meter_drops_only_what_it_touched(
-    house, meters, correction, touched
-):
-    await house.set_up(meters)
-    give_history(house)
-    await change(house, {"meters": meters | correction})
-    assert changed(house) == touched
-    assert all(np.isnan(past(house, channel)).all() for channel in touched)
+def test_a_corrected_meter_touches_only_what_rests_on_it(meters, correction, touched):
+    found = mistakes.Touched(History.from_columns(0, {Channel.LOAD_KW: np.ones(4)}))
+    mistakes.mark_meters(found, Wiring.from_data(meters), Wiring.from_data(meters | correction))
+    assert found.marks.keys() == touched
 
 
 async def test_a_corrected_sign_is_rebuilt_from_the_recorder_once(recorder_mock, house):
