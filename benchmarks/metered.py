@@ -1,6 +1,6 @@
 """Backtests metered homes, with leftover charge credited.
 
-python -m benchmarks.metered cases|others|years|bench|provider [NAME ...]
+python -m benchmarks.metered cases|others|years|bench|provider|foreknown [NAME ...]
 """
 
 from __future__ import annotations
@@ -27,7 +27,7 @@ CASES = {
 # Large loads move from the evening to the night here.
 OTHERS = {"wisconsin_new_habit": Case("us_wisconsin", "2024-12-30", "night", 60)}
 YEARS = {
-    "gb_wales": Case("gb_wales", "2025-06-01", "agile", 30, 365, 0),
+    "gb_wales": Case("gb_wales", "2025-06-01", "agile", 60, 365, 0),
     "de_konstanz_4": Case("de_konstanz_4", "2015-11-01", "german_hourly", 60, 366, 0),
     "us_fontana_02": Case("us_fontana_02", "2016-08-01", "dutch", 60, 365, 0),
 }
@@ -100,12 +100,23 @@ def _provider(names: list[str]) -> Table:
             yield name, label, *_shares(result), f"{error.rmse / error.yesterday_rmse:.2f}"
 
 
+def _foreknown(names: list[str]) -> Table:
+    """Give the most that a user's load forecast could add: it is the true load."""
+    yield "Case", "Load forecast", "Perfect saving", "Varbitrage", "Self-consumption"
+    for name in names or ["wales_spring"]:
+        home, site = replace(CASES[name], minutes=60).load()
+        for label, given in (("history", None), ("true", home.conditions.load_kw)):
+            result = run_backtest(replace(home, load_forecast_kw=given), site, 28)
+            yield name, label, *_shares(result)
+
+
 TABLES: dict[str, Callable[[list[str]], Table]] = {
     "cases": lambda names: _weeks(_chosen(CASES, names)),
     "others": lambda names: _weeks(_chosen(OTHERS, names)),
     "years": _years,
     "bench": _bench,
     "provider": _provider,
+    "foreknown": _foreknown,
 }
 
 

@@ -15,6 +15,8 @@ from .timeline import Timeline
 
 # The chance that a past day's errors go on for another step, rather than any day's.
 _STAY = 0.85
+# Scenarios have parted when they differ by this much, and by as many hours of the usual load.
+_APART_KWH = 2.0
 
 
 def forecast(request: PlanRequest, edges_s: Floats, buy: Side, sell: Side) -> Forecast:
@@ -63,4 +65,5 @@ def _past_days(load: Expected, pv: Expected, buying: Price, selling: Price) -> S
         return None
     chances = np.full(SCENARIO_DAYS, 1 / SCENARIO_DAYS)
     transitions = _STAY * np.eye(SCENARIO_DAYS) + (1 - _STAY) * chances
-    return Spread(load_kw, pv_kw, buy, sell, chances, transitions)
+    apart_kwh = _APART_KWH * max(float(np.median(load.central)), 1.0)
+    return Spread(load_kw, pv_kw, buy, sell, chances, transitions, apart_kwh=apart_kwh)

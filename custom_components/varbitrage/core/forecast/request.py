@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import accumulate
 import math
 from typing import Any
 
@@ -14,6 +15,9 @@ from ..physics import Conditions
 from ..series import NO_SLOTS, Clock, Floats, Prices, Slots
 from ..site import Site
 from ..tariff import Totals
+
+# The half-life of the load that tells two scenarios apart.
+_MEMORY_H = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +53,8 @@ class Spread:
 
     The first four arrays, of shape (scenarios, steps), are added to the forecast. `chances` are
     the scenarios' in the first `settled_steps` steps. In each step after those, scenario i
-    turns into j with the chance `transitions[i, j]`.
+    turns into j with the chance `transitions[i, j]` a quarter hour. That fades once their recent
+    loads are `apart_kwh` apart, if given: a car that has begun to charge goes on.
     """
 
     load_kw: Floats
@@ -59,6 +64,20 @@ class Spread:
     chances: Floats
     transitions: Floats
     settled_steps: int = 1
+    apart_kwh: float = 0.0
+
+    def chain(self, hours: Floats) -> tuple[Floats, list[Floats]]:
+        """Return the scenarios' chances in each step, and the transitions that lead into it."""
+        shares, each = np.minimum(hours * 4, 1.0), np.arange(len(self.chances))
+        shares[: self.settled_steps] = 0.0
+        moves = shares[:, None, None] * self.transitions
+        if self.apart_kwh:
+            growth = 2 ** (hours.cumsum() / _MEMORY_H)
+            recent = ((self.load_kw * hours * growth).cumsum(axis=1) / growth).T[:-1]
+            apart = np.square((recent[..., None] - recent[:, None]) / self.apart_kwh)
+            moves[1:] *= np.exp(-np.minimum(apart, 30.0))
+        moves[:, each, each] += 1 - moves.sum(axis=2)
+        return np.array(list(accumulate(moves, np.matmul, initial=self.chances))[1:]), list(moves)
 
     def around(self, central: Conditions) -> Conditions:
         """Return the conditions in every scenario."""
@@ -77,8 +96,10 @@ class Spread:
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Spread:
         """Invert `as_dict`."""
-        arrays = {k: np.array(v, dtype=np.float64) for k, v in data.items() if k != "settled_steps"}
-        return cls(**arrays, settled_steps=int(data["settled_steps"]))
+        rest = dict(data)
+        settled_steps, apart_kwh = int(rest.pop("settled_steps")), float(rest.pop("apart_kwh", 0))
+        arrays = {name: np.array(values, dtype=np.float64) for name, values in rest.items()}
+        return cls(**arrays, settled_steps=settled_steps, apart_kwh=apart_kwh)
 
 
 @dataclass(frozen=True, eq=False)
