@@ -162,6 +162,7 @@ class VarbitrageConfigFlow(InverterSteps, PriceSteps, domain=DOMAIN):
     async def _async_take_sensors(self) -> None:
         sensors = await async_read_sensors(self.hass, self._values, self._own_id)
         check_battery(self._inverter, sensors["meters"], "no_battery")
+        self._data.pop("load_forecast", None)
         self._data |= sensors
 
     async def _async_inverter_chosen(self, inverter: Inverter | None) -> ConfigFlowResult:

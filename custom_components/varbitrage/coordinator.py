@@ -168,7 +168,7 @@ class VarbitrageCoordinator(DataUpdateCoordinator[Snapshot]):
 
     def _update(self, now_s: float) -> None:
         planning = self.planning
-        if not self.control.advance(now_s, planning.prices, planning.pv_day_ahead):
+        if not self.control.advance(now_s, planning.prices, planning.pv.day_ahead):
             planning.want()
         if quarter_start(now_s) != self._quarter_s:
             self._begin_quarter(now_s)

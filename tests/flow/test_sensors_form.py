@@ -151,3 +151,33 @@ async def test_a_grid_status_must_exist(hass):
     hass.states.async_set("binary_sensor.off_grid", "off")
     result = await set_up(hass, SENSORS | {"more": status}, BATTERY, PRICES, SAVE)
     assert result["data"]["meters"].items() >= status.items()
+
+
+async def test_a_solar_forecast_is_recommended_only_where_it_would_help(hass, forecast):
+    async def recommended(sensors):
+        result = await set_up(hass, sensors, BATTERY, PRICES)
+        return "solar forecast is recommended" in result["description_placeholders"]["problems"]
+
+    solar = SENSORS | {"pv": ["sensor.pv"]}
+    assert await recommended(solar)
+    assert not await recommended(solar | {"pv_forecast": ["roof"]})
+    assert not await recommended(SENSORS)
+
+
+async def test_a_sensor_that_lists_no_load_forecast_is_refused(hass):
+    result = await set_up(hass, SENSORS | {"more": {"load_forecast": "sensor.grid"}})
+    assert "load_forecast" in result["errors"]
+    assert "`forecast` attribute" in str(result["description_placeholders"])
+
+
+async def test_a_load_forecast_that_is_down_is_warned_of_stored_and_can_be_removed(hass):
+    set_sensor(hass, "coming", "unavailable", "W")
+    chosen = SENSORS | {"more": {"load_forecast": "sensor.coming"}}
+    result = await set_up(hass, chosen, BATTERY, PRICES)
+    assert "gives no load forecast" in result["description_placeholders"]["problems"]
+    entry = (await submit(hass.config_entries.flow, result, SAVE))["result"]
+    assert entry.data["load_forecast"] == {"entity_id": "sensor.coming"}
+    result = await reconfigure(hass, entry, {"next_step_id": "user"})
+    assert shown(result)["more"]["load_forecast"] == "sensor.coming"
+    await submit(hass.config_entries.flow, result, SENSORS | {"more": {}}, SAVE)
+    assert "load_forecast" not in entry.data

@@ -154,7 +154,7 @@ async def test_the_summary_shows_what_was_understood(hass, freezer):
         "buy_price": "0.3000 EUR/kWh",
         "buy_until": "2026-06-01 10:15",
         "sell_price": "0.0800 EUR/kWh",
-        "problems": "",
+        "problems": STRINGS["common"]["pv_forecast_recommended"],
     }
     assert {key: summary[key] for key in expected} == expected
 

@@ -1,4 +1,4 @@
-"""The form that chooses the meters and the PV forecast."""
+"""The form that chooses the meters and the forecasts."""
 
 from __future__ import annotations
 
@@ -13,11 +13,13 @@ from homeassistant.core import HomeAssistant, State
 from homeassistant.helpers import selector
 
 from ..const import DOMAIN
+from ..sources.errors import SourceError
+from ..sources.load_forecast import UNREADABLE, async_load_forecast
 from ..sources.meters import measure_state
 from ..sources.pv_forecast import async_solar_forecast_entries
 from ..sources.units import Quantity, parse_unit, unit_factor
 from ..sources.wiring import Measure, Wiring
-from .form import SWITCH, FieldError, Form, Values, choice, number
+from .form import SWITCH, FieldError, Form, Values, async_explain, choice, number
 
 # Many meters have no device class or a wrong one, so the unit is checked instead.
 _DOMAINS = ["sensor", "number", "input_number"]
@@ -80,6 +82,7 @@ async def async_sensors_form(hass: HomeAssistant, chosen_forecasts: list[str]) -
         },
         "more": {
             "excluded": _MANY,
+            "load_forecast": selector.EntitySelector({"domain": "sensor"}),
             "grid_status": _STATUS,
             "grid_status_inverted": SWITCH,
             "no_battery": SWITCH,
@@ -94,7 +97,8 @@ async def async_sensors_form(hass: HomeAssistant, chosen_forecasts: list[str]) -
 def sensor_values(data: Mapping[str, Any], no_battery: bool) -> Values:
     """Return the form's values for a config entry's data."""
     forecasts = data.get("pv_forecast", {}).get("config_entry_ids", [])
-    return {**data.get("meters", {}), "pv_forecast": forecasts, "no_battery": no_battery}
+    values = {**data.get("meters", {}), "pv_forecast": forecasts, "no_battery": no_battery}
+    return values | {"load_forecast": data.get("load_forecast", {}).get("entity_id")}
 
 
 def is_taken(hass: HomeAssistant, meters: Mapping[str, Any], own_entry_id: str | None) -> bool:
@@ -112,7 +116,7 @@ def is_taken(hass: HomeAssistant, meters: Mapping[str, Any], own_entry_id: str |
 async def async_read_sensors(
     hass: HomeAssistant, values: Values, own_entry_id: str | None
 ) -> dict[str, Any]:
-    """Return the entry's `meters` and `pv_forecast`, or raise `FieldError`."""
+    """Return the entry's `meters`, `pv_forecast` and any `load_forecast`, or raise `FieldError`."""
     meters = {
         key: value
         for key, value in values.items()
@@ -131,7 +135,22 @@ async def async_read_sensors(
     chosen = values.get("pv_forecast", [])
     if gone := [entry_id for entry_id in chosen if entry_id not in offered]:
         raise FieldError("pv_forecast", "entity_missing", entity_id=gone[0])
-    return {"meters": meters, "pv_forecast": {"config_entry_ids": chosen} if chosen else {}}
+    data = {"meters": meters, "pv_forecast": {"config_entry_ids": chosen} if chosen else {}}
+    if entity_id := values.get("load_forecast"):
+        data["load_forecast"] = {"entity_id": entity_id}
+        await _async_check_load_forecast(hass, entity_id)
+    return data
+
+
+async def _async_check_load_forecast(hass: HomeAssistant, entity_id: str) -> None:
+    """Refuse an entity that is no forecast. One that is down or late is warned of at the end."""
+    _state(hass, "load_forecast", entity_id)
+    try:
+        await async_load_forecast(hass, {"entity_id": entity_id})
+    except SourceError as error:
+        if error.reason == UNREADABLE:
+            detail = await async_explain(hass, error)
+            raise FieldError("load_forecast", "unreadable", detail=detail) from error
 
 
 def _check_choices(meters: Values, no_battery: bool) -> None:

@@ -10,6 +10,7 @@ from homeassistant.core import HomeAssistant
 from ..core.readings import Reading
 from ..core.site import Battery, Site
 from ..sources.errors import SourceError, as_code
+from ..sources.load_forecast import async_load_forecast
 from ..sources.meters import Meters
 from ..sources.pv_forecast import async_pv_forecast
 from ..sources.wiring import STANDBY_KW
@@ -26,12 +27,15 @@ async def async_summary(
     faults = list(result.faults)
     prices, price_faults = await async_price_summary(hass, data["prices"])
     faults += price_faults
-    try:
-        await async_pv_forecast(hass, data["pv_forecast"])
-    except SourceError as error:
-        faults.append(error)
+    for key, read in (("pv_forecast", async_pv_forecast), ("load_forecast", async_load_forecast)):
+        try:
+            await read(hass, data.get(key, {}))
+        except SourceError as error:
+            faults.append(error)
     problems = [f"{WARNING} {await async_explain(hass, fault, as_code)}" for fault in faults]
     problems += [f"{WARNING} {await async_common(hass, key)}" for key in warnings(hass, data, site)]
+    if site.battery.capacity_kwh and data["meters"].get("pv") and not data["pv_forecast"]:
+        problems.append(await async_common(hass, "pv_forecast_recommended"))
     # An entity that serves both sides is mentioned once.
     summary = {"problems": "\n\n".join(dict.fromkeys(problems)), **_meters(result.reading)}
     summary["inverter"] = await _async_inverter(hass, inverter, site.battery)

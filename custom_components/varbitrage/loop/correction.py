@@ -79,8 +79,9 @@ def _mark_changes(touched: mistakes.Touched, old: Basis, new: Basis) -> bool:
         return False
     mistakes.mark_meters(touched, *wirings)
     mistakes.mark_battery(touched, before, after, wirings[1])
-    if (old.data.get("pv_forecast") or {}) != (new.data.get("pv_forecast") or {}):
-        touched.mark({Channel.PV_FORECAST_KW})
+    for key in ("pv_forecast", "load_forecast"):
+        if (old.data.get(key) or {}) != (new.data.get(key) or {}):
+            touched.mark({Channel(f"{key}_kw")})
     return bool(mistakes.changed_meters(*wirings) or mistakes.changed_figures(before, after))
 
 

@@ -29,6 +29,7 @@ class Kind(StrEnum):
     PV_LESS_BATTERY = "pv_less_battery"
     PRICES = "prices_fault"
     PV_FORECAST = "pv_forecast_fault"
+    LOAD_FORECAST = "load_forecast_fault"
     PLANNING = "planning_failed"
     CONTROL = "control_failed"
     SIGN = "sign_contradicted"
@@ -41,7 +42,7 @@ class Kind(StrEnum):
 
 
 # These may pass by themselves. The others are found only after a long look, or cannot.
-_PASSING = {Kind.SENSOR, Kind.SOC_JUMP, Kind.PRICES, Kind.PV_FORECAST, Kind.PLANNING, Kind.CONTROL}
+_PASSING = {Kind.SENSOR, Kind.SOC_JUMP, Kind.PRICES, Kind.PV_FORECAST, Kind.LOAD_FORECAST, Kind.PLANNING, Kind.CONTROL}
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 from collections.abc import Callable
+from dataclasses import replace
 import math
 import time
 
@@ -14,15 +15,17 @@ from homeassistant.util.hass_dict import HassKey
 from ..const import DOMAIN, LOGGER
 from ..core.controller import Controller
 from ..core.five_minutes import SeenPrices
-from ..core.forecast.provided import day_ahead
+from ..core.forecast.provided import with_load_forecast
 from ..core.planner import Outcome, Planner, PlanRequest
 from ..core.problem import PlanError, SolveTimeoutError
-from ..core.series import NO_SLOTS, Prices, quarter_start
+from ..core.series import Prices, quarter_start
 from ..core.setpoint import Live
 from ..sources.errors import SourceError
+from ..sources.load_forecast import async_load_forecast
 from ..sources.prices import PriceFeed
 from ..sources.pv_forecast import async_pv_forecast
 from .faults import Fault, Kind, source_fault
+from .forecasts import Provided
 
 RETRY_S = 60.0
 # A price sensor that changes every second must not keep the solver running. Dispatch gets a new
@@ -50,7 +53,7 @@ class PlanCycle:
     ) -> None:
         self.outcome: Outcome | None = None
         self.prices: Prices | None = None
-        self.pv_day_ahead = NO_SLOTS
+        self.pv = Provided(async_pv_forecast, Kind.PV_FORECAST)
         self.failure: Fault | None = None
         self.feed = feed
         self._hass = hass
@@ -60,10 +63,9 @@ class PlanCycle:
         self._done = done
         self._planner = Planner()
         self._lock = asyncio.Lock()
-        self._pv_forecast = NO_SLOTS
+        self._load = Provided(async_load_forecast, Kind.LOAD_FORECAST)
         self._seen = SeenPrices()
         self._planned_prices: Prices | None = None
-        self._pv_fault: Fault | None = None
         self._tried_s = self._priced_s = self._read_s = -math.inf
         self._wanted = True
         self._prices_changed = False
@@ -72,7 +74,7 @@ class PlanCycle:
     def faults(self) -> list[Fault]:
         """What is wrong with the plan's inputs, or with planning."""
         covered = self.feed.fault and source_fault(Kind.PRICES, self.feed.fault)
-        return [fault for fault in (covered, self._pv_fault, self.failure) if fault]
+        return [fault for fault in (covered, self.pv.fault, self._load.fault, self.failure) if fault]
 
     @callback
     def want(self) -> None:
@@ -139,17 +141,16 @@ class PlanCycle:
                 return
             self._priced_s = time.time()
         self._planned_prices = prices
-        try:
-            self._pv_forecast = await async_pv_forecast(self._hass, self._entry.data["pv_forecast"])
-            self._pv_fault = None
-        except SourceError as error:
-            self._pv_fault = source_fault(Kind.PV_FORECAST, error)
-        self.pv_day_ahead = day_ahead(self.pv_day_ahead, self._pv_forecast, time.time())
+        controller, data = self._controller, self._entry.data
+        await self.pv.async_refresh(self._hass, data["pv_forecast"])
+        await self._load.async_refresh(self._hass, data.get("load_forecast", {}))
+        kept = self._load.day_ahead
+        controller.history = with_load_forecast(controller.history, kept, time.time())
         if (live := self._live()) is None:
             self._wanted = True
             return
-        request = self._controller.request(time.time(), live.soc, prices, self._pv_forecast, live)
-        self.outcome = await self._async_solve(request)
+        request = controller.request(time.time(), live.soc, prices, self.pv.latest, live)
+        self.outcome = await self._async_solve(replace(request, load_forecast=self._load.latest))
         self._controller.adopt(self.outcome.plan)
         self.failure = None
 
