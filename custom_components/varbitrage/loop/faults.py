@@ -42,7 +42,15 @@ class Kind(StrEnum):
 
 
 # These may pass by themselves. The others are found only after a long look, or cannot.
-_PASSING = {Kind.SENSOR, Kind.SOC_JUMP, Kind.PRICES, Kind.PV_FORECAST, Kind.LOAD_FORECAST, Kind.PLANNING, Kind.CONTROL}
+_PASSING = {
+    Kind.SENSOR,
+    Kind.SOC_JUMP,
+    Kind.PRICES,
+    Kind.PV_FORECAST,
+    Kind.LOAD_FORECAST,
+    Kind.PLANNING,
+    Kind.CONTROL,
+}
 
 
 @dataclass(frozen=True)

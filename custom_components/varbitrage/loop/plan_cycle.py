@@ -74,7 +74,9 @@ class PlanCycle:
     def faults(self) -> list[Fault]:
         """What is wrong with the plan's inputs, or with planning."""
         covered = self.feed.fault and source_fault(Kind.PRICES, self.feed.fault)
-        return [fault for fault in (covered, self.pv.fault, self._load.fault, self.failure) if fault]
+        return [
+            fault for fault in (covered, self.pv.fault, self._load.fault, self.failure) if fault
+        ]
 
     @callback
     def want(self) -> None:

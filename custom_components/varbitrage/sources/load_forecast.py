@@ -30,9 +30,12 @@ async def async_load_forecast(hass: HomeAssistant, config: Mapping[str, Any]) ->
     if state is None or state.state == STATE_UNAVAILABLE:
         raise SourceError("load_forecast_unavailable", entity_id, state and state.state)
     try:
-        return await hass.async_add_executor_job(_read, state)
+        slots = await hass.async_add_executor_job(_read, state)
     except (ValueError, OverflowError) as error:
         raise SourceError(UNREADABLE, entity_id, error) from error
+    if slots.end_s[-1] <= time.time():
+        raise SourceError("load_forecast_ended", entity_id, iso_time(slots.end_s[-1]))
+    return slots
 
 
 def _read(state: State) -> Slots:
@@ -47,9 +50,6 @@ def _read(state: State) -> Slots:
         raise ValueError(repr(listed))
     if (largest_kw := abs(slots.value).max()) > _MOST_KW:
         raise ValueError(f"{largest_kw:g} kW")
-    if slots.end_s[-1] <= time.time():
-        ended = iso_time(slots.end_s[-1])
-        raise SourceError("load_forecast_ended", state.entity_id, ended)
     return slots
 
 
@@ -60,7 +60,7 @@ def _rows(listed: object, own_key: str) -> Iterator[Row]:
         return
     for row in listed if isinstance(listed, list | tuple) else [listed]:
         if not isinstance(row, Mapping):
-            raise ValueError(repr(row))  # noqa: TRY004  It is the entity's data that is wrong.
+            raise ValueError(repr(row))
         start = next((row[key] for key in _STARTS if is_time(row.get(key))), None)
         powers = [row[key] for key in (*_POWERS, own_key) if key in row]
         if start is None or not powers:
