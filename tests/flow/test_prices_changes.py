@@ -61,6 +61,15 @@ async def test_a_date_leads_to_a_copy_of_the_prices_which_must_be_changed(hass):
     assert result["data"]["prices"] == tariff(0.3) | {"changes": [tariff(0.4, "2027-01-01")]}
 
 
+async def test_a_side_that_stays_is_not_questioned_again_and_lost_pay_is_named(hass):
+    first = {"buy_price": 3, "sell_price": 0.08} | NEW_YEAR
+    result = await set_up(hass, SENSORS, BATTERY, first, first)
+    later = {"change_date": "2027-01-01", "buy_price": 3}
+    summary = (await submit(hass.config_entries.flow, result, later))["description_placeholders"]
+    assert "Exports earn nothing" in summary["hours"].partition("**From 2027-01-01**")[2]
+    assert summary["unpaid"] == ""
+
+
 async def test_untouched_pages_keep_both_tariffs(hass, entry):
     before = entry.data["prices"]
     result = await answer(hass, await answer(hass, await reconfigure(hass, entry, EDIT)))
@@ -74,12 +83,13 @@ async def test_a_change_can_be_moved(hass, entry):
 
 
 @pytest.mark.parametrize("page", [1, 2])
-async def test_clearing_the_date_on_either_page_drops_the_change(hass, entry, page):
+@pytest.mark.parametrize("dropped", [{}, {"change_date": "2027-01-01", "no_change": True}])
+async def test_a_change_can_be_dropped_on_either_page(hass, entry, page, dropped):
     result = await reconfigure(hass, entry, EDIT)
     if page == 1:
-        result = await answer(hass, result, change={})
+        result = await answer(hass, result, change=dropped)
     else:
-        result = await submit(hass.config_entries.flow, await answer(hass, result), {})
+        result = await submit(hass.config_entries.flow, await answer(hass, result), dropped)
     assert await saved(hass, entry, result) == tariff(0.3)
 
 
@@ -95,7 +105,7 @@ async def test_after_the_date_the_first_page_edits_the_prices_in_force(
 ):
     freezer.move_to(now)
     result = await reconfigure(hass, entry, EDIT)
-    assert (shown(result)["buy_price"], shown(result)["change"]) == (0.4, {})
+    assert (shown(result)["buy_price"], shown(result)["change"]) == (0.4, {"no_change": False})
     assert await saved(hass, entry, await answer(hass, result, buy_price=0.5)) == expected
 
 
@@ -125,7 +135,7 @@ async def test_a_text_that_no_event_has_is_questioned(hass, text, asked):
         hass, SENSORS, BATTERY, {"buy_price": 0.3, "buying": {"buy_schedule": periods}}
     )
     assert result["step_id"] == ("prices" if asked else "confirm")
-    assert not asked or "Period 2 matches none" in message(result, "buy_schedule")
+    assert not asked or "Period 2 matches no event" in message(result, "buy_schedule")
 
 
 async def test_a_calendar_that_answers_only_for_the_coming_days_is_accepted(hass):

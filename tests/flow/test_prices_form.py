@@ -2,6 +2,7 @@ import re
 
 from homeassistant.config_entries import ConfigEntryState
 from homeassistant.core import SupportsResponse
+from homeassistant.helpers import entity_registry as er
 import pytest
 from pytest_homeassistant_custom_component.common import MockConfigEntry
 
@@ -19,6 +20,8 @@ from tests.flow.steps import (
     submit,
 )
 from tests.sources.prices.market import AUTUMN, EUR, SPRING, TODAY, at, listed, register, slots
+from tests.sources.prices.test_siblings import octopus
+from tests.sources.prices.test_tariffs import octoplus
 
 NIGHT = [{"start": "22:00:00", "end": "06:00:00", "price": 0.1, "days": ["mon"], "months": ["6"]}]
 FEES = {"buy_fee": 0.15, "buy_vat_percent": 25}
@@ -165,6 +168,25 @@ async def test_a_price_in_another_currency_gets_a_warning(hass, unit, warned):
     set_sensor(hass, "price", 0.25, unit)
     summary = (await set_up(hass, SENSORS, BATTERY, PRICES))["description_placeholders"]
     assert ("not converted" in summary["problems"]) is warned
+
+
+@pytest.mark.parametrize(
+    ("disabled", "named"),
+    [([], []), ([0], [0]), ([1], []), ([1, 2], [2]), ([0, 1, 2, 3], [0, 2, 3])],
+)
+async def test_the_last_page_names_disabled_entities_that_hold_prices(
+    hass, freezer, disabled, named
+):
+    freezer.move_to(at(TODAY, 14))
+    rates = octopus(hass)
+    kinds = ("free_electricity_session", "power_up", "saving_session")
+    entities = [rates["tomorrow"], *(octoplus(hass, kind) for kind in kinds)]
+    for index in disabled:
+        by = er.RegistryEntryDisabler.INTEGRATION
+        er.async_get(hass).async_update_entity(entities[index], disabled_by=by)
+    result = await set_up(hass, SENSORS, BATTERY, {"buy_entity_id": rates["rate"]})
+    found = re.findall(r"`(\S+)` is disabled", result["description_placeholders"]["problems"])
+    assert set(found) == {entities[index] for index in named}
 
 
 async def test_a_simple_tariff_shows_four_fields_and_needs_one(hass):

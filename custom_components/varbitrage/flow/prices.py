@@ -18,7 +18,7 @@ from ..sources.prices.schedule import PeriodError
 from .form import SWITCH, FieldError, Fields, Form, Values, async_explain, choice, number
 from .questions import Question
 
-DATE = "change_date"
+DATE, NO_CHANGE = "change_date", "no_change"
 SIDES = ("buy", "sell")
 
 _ENTITY = selector.EntitySelector({"domain": ["sensor", "event", "number", "input_number"]})
@@ -58,7 +58,8 @@ def prices_form(currency: str, later: bool = False) -> Form:
             f"{side}_unit": choice("price_unit", PriceUnit),
         }
 
-    date = {DATE: selector.DateSelector()}
+    # The frontend cannot empty a date field again.
+    date: Fields = {DATE: selector.DateSelector(), NO_CHANGE: SWITCH}
     sources = {
         f"{side}_{key}": kind
         for side in SIDES

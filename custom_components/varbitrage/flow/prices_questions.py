@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 import time
 
 from homeassistant.core import HomeAssistant
@@ -25,18 +25,18 @@ _YEAR_S = 366 * DAY_S
 
 
 async def async_price_questions(
-    hass: HomeAssistant, values: Values, preview: Preview
+    hass: HomeAssistant, values: Values, preview: Preview, sides: Sequence[SideName]
 ) -> list[Question]:
-    """Return the doubts about a form that gives prices."""
+    """Return the doubts about these sides of a form, and about how both go together."""
     # Fees and fixed prices are entered in the price entity's currency.
     named = (currency_of(side.unit) for side in preview.sides.values())
     currency = next(filter(None, named), hass.config.currency)
     questions: list[Question] = []
-    for side in preview.sides:
+    for side in sides:
         typed = list(filter(None, _typed(side, values, currency)))
         questions += typed or filter(None, [_entity(side, values, preview, currency)])
     questions = questions or list(filter(None, [_swapped(values, preview)]))
-    for side in preview.sides:
+    for side in sides:
         questions += await _async_idle_periods(hass, f"{side}_schedule", values)
     return questions
 

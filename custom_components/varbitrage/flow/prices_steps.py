@@ -13,7 +13,7 @@ from homeassistant.util import dt as dt_util
 from ..sources.prices import SellSource
 from ..sources.prices.changes import REMEMBERED, Dated, as_prices, dated, in_force, upcoming
 from .form import FieldError, Values, async_common
-from .prices import DATE, async_read_prices, price_values, prices_form
+from .prices import DATE, NO_CHANGE, async_read_prices, price_values, prices_form
 from .prices_questions import async_price_questions
 from .prices_warnings import NET_METERING, NET_METERING_ENDS, net_metered_from
 from .questions import Confirmations, UnconfirmedError
@@ -104,7 +104,7 @@ class PriceSteps(ConfigFlow, ABC):
 
     def _read_date(self, prices: Mapping[str, Any]) -> date | None:
         """Return the date of the change, if there is one. A recent one prices the history too."""
-        if DATE not in self._values:
+        if DATE not in self._values or self._values.get(NO_CHANGE):
             return None
         day, today = dt_util.parse_date(str(self._values[DATE])), dt_util.now().date()
         low = max(in_force(prices).since + timedelta(days=1), today - REMEMBERED)
@@ -115,6 +115,8 @@ class PriceSteps(ConfigFlow, ABC):
     async def _async_confirmed(self) -> dict[str, Any]:
         """Return the form's `buy` and `sell`, once they are neither refused nor in doubt."""
         tariff, preview = await async_read_prices(self.hass, self._values)
-        if all(tariff != each.tariff for each in dated(self._data.get("prices", {}))):
-            self._asked.check(await async_price_questions(self.hass, self._values, preview))
+        earlier = [each.tariff for each in dated(self._data.get("prices", {}))]
+        if tariff not in earlier:
+            new = [s for s in preview.sides if all(tariff[s] != each.get(s) for each in earlier)]
+            self._asked.check(await async_price_questions(self.hass, self._values, preview, new))
         return tariff

@@ -34,14 +34,20 @@ async def async_price_summary(
             faults.append(error)
             continue
         faults += [*preview.faults, *_other_currencies(preview, currency)]
+        faults += [SourceError("price_disabled", entity_id, "") for entity_id in preview.disabled]
         key = "prices_today" if each is present else "prices_from"
         title = await async_common(hass, key, unit=f"{currency}/kWh", date=str(each.since))
         tables.append(f"{title}\n\n{_table(preview, await async_common(hass, 'prices_columns'))}")
+        sell = preview.sides["sell"]
+        unpaid = ""
+        if not (sell.source or sell.slots.value.any()):
+            unpaid = await async_common(hass, "exports_unpaid")
         if each is present:
+            summary["unpaid"] = unpaid
             for name, side in preview.sides.items():
                 summary |= _side(name, side, currency)
-            if not (preview.sides["sell"].source or preview.sides["sell"].slots.value.any()):
-                summary["unpaid"] = await async_common(hass, "exports_unpaid")
+        elif unpaid and not summary["unpaid"]:
+            tables.append(unpaid)
     return summary | {"hours": "\n\n".join(tables)}, faults
 
 
