@@ -14,7 +14,12 @@ import numpy as np
 
 from benchmarks.metered_homes import Case, solar_home_bench, with_issued_forecast
 from custom_components.varbitrage.core.backtest import BacktestResult, run_backtest
-from custom_components.varbitrage.core.backtest.report_figures import comparison, row_savings
+from custom_components.varbitrage.core.backtest.report_figures import (
+    comparison,
+    row_hours,
+    row_savings,
+)
+from custom_components.varbitrage.core.series import Floats
 
 CASES = {
     "wales_winter": Case("gb_wales", "2025-12-01", "agile"),
@@ -28,15 +33,24 @@ CASES = {
 OTHERS = {"wisconsin_new_habit": Case("us_wisconsin", "2024-12-30", "night", 60)}
 YEARS = {
     "gb_wales": Case("gb_wales", "2025-06-01", "agile", 60, 365, 0),
-    "de_konstanz_4": Case("de_konstanz_4", "2015-11-01", "german_hourly", 60, 366, 0),
     "us_fontana_02": Case("us_fontana_02", "2016-08-01", "dutch", 60, 365, 0),
+    "au_sydney": Case(
+        "au_sydney",
+        "2011-07-01",
+        "bench",
+        60,
+        366,
+        0,
+        4 / 1.04,
+        "measured/benchmarks/solarhome.toml",
+    ),
 }
 PROVIDED = {
     "spring": Case("au_sydney", "2011-08-06", "night", 60),
     "autumn": Case("au_sydney", "2012-02-04", "night", 60),
 }
 # The bench scores these days of `au_sydney`'s year.
-BENCH_DAYS = (151, 181)
+BENCH_DAYS = range(151, 181)
 Table = Iterator[Iterable[str]]
 
 
@@ -70,23 +84,28 @@ def _years(names: list[str]) -> Table:
         result = run_backtest(*case.load(), case.warmup_days)
         months, index = np.unique(result.clock.month(result.start_s), return_inverse=True)
         runs = (result.best, result.controller, result.self_consumption)
-        savings = (np.bincount(index, row_savings(result, run)) for run in runs)
-        for month, best, *others in zip(months.astype("datetime64[M]"), *savings, strict=True):
+        savings = np.array([row_savings(result, run) for run in runs])
+        by_month = (np.bincount(index, each) for each in savings)
+        for month, best, *others in zip(months.astype("datetime64[M]"), *by_month, strict=True):
             yield name, str(month), f"{best:.2f}", *(f"{100 * x / best:.1f} %" for x in others)
         yield name, "Year", *_shares(result)
+        if case.tariff == "bench":
+            yield name, "Cost a day, outside the bench", *_outside_the_bench(result, savings)
 
 
-def _bench(names: list[str]) -> Table:
+def _outside_the_bench(result: BacktestResult, savings: Floats) -> list[str]:
+    days, rows = result.clock.day(result.start_s), result.conditions
+    rest = ~np.isin(days - days[0], BENCH_DAYS)
+    bill = rows.buy * np.maximum(rows.load_kw - rows.pv_kw, 0.0) * row_hours(result)
+    return [f"{x:.4f}" for x in (bill - savings)[:, rest].sum(axis=1) / len(np.unique(days[rest]))]
+
+
+def _bench(_: list[str]) -> Table:
     """Give the cost per day as the bench counts it, with no credit."""
-    first, last = BENCH_DAYS
-    spans = {"bench": None, "before": slice(0, first), "after": slice(last - 31, 366)}
-    yield "Span", "Days", "Perfect foresight", "Varbitrage", "Self-consumption", "kWh left"
-    for name in names or spans:
-        result = run_backtest(*solar_home_bench(spans[name]), 31)
-        days, runs = len(np.unique(result.clock.day(result.start_s))), comparison(result)
-        costs = (runs[run]["cost"] / days for run in ("best", "controller", "self_consumption"))
-        left_kwh = runs["controller"]["final_kwh"]
-        yield name, str(days), *(f"{cost:.4f}" for cost in costs), f"{left_kwh:.1f}"
+    yield "Run", "Cost a day", "kWh left"
+    runs = comparison(run_backtest(*solar_home_bench(), 31))
+    for name in ("best", "controller", "self_consumption"):
+        yield name, f"{runs[name]['cost'] / len(BENCH_DAYS):.4f}", f"{runs[name]['final_kwh']:.1f}"
 
 
 def _provider(names: list[str]) -> Table:

@@ -57,8 +57,8 @@ def table(name: str) -> Table:
     return Table(start_s, start_s + offset_s, columns)
 
 
-def _german(local_s: Floats, source: str = "../prices_de") -> tuple[Floats, Floats]:
-    return 1.19 * table(source).at("price", local_s) + 0.18, np.full_like(local_s, 0.08)
+def _german(local_s: Floats) -> tuple[Floats, Floats]:
+    return 1.19 * table("../prices_de").at("price", local_s) + 0.18, np.full_like(local_s, 0.08)
 
 
 def _dutch(local_s: Floats) -> tuple[Floats, Floats]:
@@ -84,10 +84,10 @@ def _timed(
 TARIFFS: dict[str, Callable[[Floats], tuple[Floats, Floats]]] = {
     "agile": _agile,
     "german": _german,
-    "german_hourly": lambda local_s: _german(local_s, "prices/de_2024"),
     "dutch": _dutch,
     "evening": _timed(range(16, 21), 0.52, 0.24, 0.05),
     "night": _timed(range(6), 0.12, 0.34, 0.03),
+    "bench": _timed(range(6), 0.10, 0.20, 0.0),
 }
 
 
@@ -102,9 +102,10 @@ class Case:
     days: int = 56
     warmup_days: int = 28
     pv_scale: float = 1.0
+    site: str = "home.toml"
 
     def load(self) -> tuple[Home, Site]:
-        """Return the rows and the reference battery."""
+        """Return the rows and the site."""
         source = table(f"homes/{self.home}")
         changes = np.flatnonzero(np.diff(offsets_s := source.local_s - source.start_s)) + 1
         clock = Clock(tuple(offsets_s[[0, *changes]]), tuple(source.start_s[changes]))
@@ -126,19 +127,13 @@ class Case:
         buy, sell = map(mean, TARIFFS[self.tariff](clock.local_s(part_s)))
         none = np.zeros_like(load_kw)
         conditions = Conditions(load_kw, none, pv_kw * self.pv_scale, none, buy, sell)
-        return Home(start_s, start_s + row_s, conditions, clock), read_site_file(DATA / "home.toml")
+        return Home(start_s, start_s + row_s, conditions, clock), read_site_file(DATA / self.site)
 
 
-def solar_home_bench(days: slice | None = None) -> tuple[Home, Site]:
-    """Return Haessig's bench without its look-ahead days, or its set-up on all of that home."""
-    site = read_site_file(MEASURED / "benchmarks" / "solarhome.toml")
-    if days is None:
-        return read_home(MEASURED / "benchmarks" / "solarhome.csv").rows(slice(-3 * 48)), site
-    home, _ = Case("au_sydney", "2011-07-01", "night", 30, 366, pv_scale=4 / 1.04).load()
-    buy, sell = _timed(range(6), 0.10, 0.20, 0.0)(home.clock.local_s(home.start_s))
-    home = replace(home, conditions=replace(home.conditions, buy=buy, sell=sell))
-    day = home.clock.day(home.start_s)
-    return home.rows(slice(*(day - day[0]).searchsorted([days.start, days.stop]))), site
+def solar_home_bench() -> tuple[Home, Site]:
+    """Return Haessig's bench without its look-ahead days."""
+    home = read_home(MEASURED / "benchmarks" / "solarhome.csv").rows(slice(-3 * 48))
+    return home, read_site_file(MEASURED / "benchmarks" / "solarhome.toml")
 
 
 def with_issued_forecast(home: Home, scale: float = 0.7) -> Home:
