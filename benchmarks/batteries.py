@@ -73,7 +73,7 @@ def saving_after_a_week(home: Home, site: Site, hardware: Hardware) -> tuple[flo
     """Return the simulator's saving, with the change of charge credited, and what was learnt."""
     days = np.array([HISTORY_DAYS, HISTORY_DAYS + LEARNING_DAYS])
     first, scored = home.start_s.searchsorted(home.start_s[0] + days * DAY_S).tolist()
-    rig = FaultyRig(home, site, hardware, first).run(first, scored)
+    rig = FaultyRig(home, site, hardware, first, tick_s=60).run(first, scored)
     saving, soc, learnt = rig.saving, rig.inverter.soc, rig.loop.controller.planned_site.battery
     rig.run(scored)
     gained_kwh = (rig.inverter.soc - soc) * hardware.capacity_kwh / 100

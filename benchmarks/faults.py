@@ -1,6 +1,6 @@
 """A simulated year on a real battery, with seeded faults or with none.
 
-python -m benchmarks.faults [--faults 10000] [--days 364] [--start 2018-04-01] [--seed 1]
+python -m benchmarks.faults [--faults 10000] [--days 364] [--start 2018-04-01] [--tick 30]
 """
 
 from __future__ import annotations
@@ -47,12 +47,12 @@ def lively_home(start: str, days: int, seed: int) -> tuple[Home, Site]:
     return Home(start_s, start_s + 60, minutes, home.clock), site
 
 
-def build(start: str, days: int, faults: int, seed: int) -> FaultyRig:
+def build(start: str, days: int, faults: int, seed: int, tick_s: float = 30.0) -> FaultyRig:
     """Return the rig: the battery has a fifth less capacity than was entered."""
     home, site = lively_home(start, days, seed)
     hardware = measured_hardware(site.battery, 1, capacity_share=0.8)
     seeded = seeded_faults(home.start_s[0] + HOUR_S, home.end_s[-1], faults, seed)
-    return FaultyRig(home, site, hardware, faults=seeded)
+    return FaultyRig(home, site, hardware, faults=seeded, tick_s=tick_s)
 
 
 def report(rig: FaultyRig) -> None:
@@ -79,9 +79,10 @@ def main() -> None:
     parser.add_argument("--days", type=int, default=364)
     parser.add_argument("--start", default="2018-04-01")
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--tick", type=float, default=30.0, help="seconds between readings")
     args = parser.parse_args()
     print(f"{args.days} days, {args.faults} faults of {len(KINDS)} kinds")
-    report(build(args.start, args.days, args.faults, args.seed).run())
+    report(build(args.start, args.days, args.faults, args.seed, args.tick).run())
     print(f"{time.process_time():.0f} CPU s")
 
 

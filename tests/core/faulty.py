@@ -196,7 +196,7 @@ class FaultyRig(RealRig):
                 self._open.pop(limit, None)
                 continue
             if limit not in self._open:
-                kind = self.kind or f"after {self.last_kind}"
+                kind = self.kind or f"after {self.last_kind or 'no fault'}"
                 self._open[limit] = Breach(limit, now_s, 0.0, kind, self._handed_back)
                 self.breaches.append(self._open[limit])
             self._open[limit].seconds += length_s

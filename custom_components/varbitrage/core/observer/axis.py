@@ -16,6 +16,7 @@ from .recent import MEMORY_S, Recent
 # The share of a step that the meter must show to count as an answer.
 _ANSWER = 0.4
 _SLIGHT = 0.4
+_HELD_AT_ZERO = 0.05
 # Trials in a row that it takes to believe each response: a chance load can fake one.
 _PROOF = {1: 1, 0: 2, -1: 2}
 
@@ -105,7 +106,7 @@ class ActiveAxis(Axis):
     def __init__(self) -> None:
         super().__init__(visible_step=0.1)
         self._unanswered_s = math.inf
-        self._shown = 0.0
+        self._shown = self._sensed_before = 0.0
 
     @property
     def output(self) -> float:
@@ -139,10 +140,20 @@ class ActiveAxis(Axis):
             known = self.sensed is not None or self.gain != 1
             if answered or known or step <= 0 or time_s - trial.start_s > MEMORY_S:
                 self._trial, self._unanswered_s = None, math.inf
-        if time_s >= self._blind_until_s:
+        if self.sensed is not None and self._own_doing(time_s - response_s, meter, self.sensed):
+            self.load = meter - self.sensed
+        elif time_s >= self._blind_until_s:
             self.load = self._estimate(
                 meter, min(time_s - response_s, self._unanswered_s), other, breach
             )
+
+    def _own_doing(self, since_s: float, meter: float, sensed: float) -> bool:
+        """Return whether the inverter has just met a new load by itself, unasked."""
+        asked = self._setpoints.since(min(since_s, self._unanswered_s))
+        unasked = not min(asked) - self._visible_step <= sensed <= max(asked) + self._visible_step
+        moved = abs(sensed - self._sensed_before) > self._visible_step
+        self._sensed_before = sensed
+        return unasked and moved and abs(meter) < _HELD_AT_ZERO
 
 
 class ReactiveAxis(Axis):

@@ -60,7 +60,5 @@ class Pv:
         if exact or not self.held_back:
             self.offered_kw = produced_kw
         else:
-            # A discharge beside PV that is held back would waste both.
-            more_kw = max(_PROBE_KW, -battery_kw)
-            least_kw = min(produced_kw, limit_kw) + more_kw
+            least_kw = min(produced_kw, limit_kw) + _PROBE_KW
             self.offered_kw = max(self.offered_kw, produced_kw, least_kw)
