@@ -38,10 +38,10 @@ class Visitor:
         if ELSEWHERE.match(url) and not url.startswith(STOCK_PREVIEWS):
             self.problems.append(f"request to {url}")
 
-    def log_in(self):
+    def log_in(self, username=USERNAME, password=PASSWORD):
         self.page.goto(HOME)
-        self.page.locator("input[name=username]").fill(USERNAME)
-        self.page.locator("input[name=password]").fill(PASSWORD)
+        self.page.locator("input[name=username]").fill(username)
+        self.page.locator("input[name=password]").fill(password)
         self.page.keyboard.press("Enter")
         expect(self.card).to_be_visible()
 
@@ -89,6 +89,12 @@ class Visitor:
     def wait_for_state(self, entity_id, pattern):
         script = f"([id, pattern]) => RegExp(`^${{pattern}}$`).test({HASS}.states[id]?.state)"
         self.page.wait_for_function(script, arg=[entity_id, pattern])
+
+    def wait_for_the_recorder(self):
+        while self.call("callWS", {"type": "recorder/info"})["backlog"]:
+            self.page.wait_for_timeout(100)
+        # Its last task leaves the queue before it is committed.
+        self.page.wait_for_timeout(1000)
 
     def entries(self):
         return self.call("callWS", {"type": "config_entries/get", "domain": "varbitrage"})

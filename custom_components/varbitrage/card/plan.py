@@ -132,12 +132,22 @@ def _period(plan: Plan, soc: Floats, spell: _Spell) -> dict[str, Any]:
     )
     return {
         "activity": spell.activity,
-        "start_s": float(problem.edges_s[spell.first]),
-        "end_s": float(problem.edges_s[spell.stop]),
+        "start_s": _edge_s(plan, spell.first),
+        "end_s": _edge_s(plan, spell.stop),
         "soc": plain(soc[spell.stop]),
         "price": plain(sell if sells else buy),
         "purpose": _purpose(plan, soc, spell, buy) if spell.activity in _FOR_LATER else None,
     }
+
+
+def _edge_s(plan: Plan, step: int) -> float:
+    """Return when a step starts or, if the plan has rounded a forced mode's end to it, that end."""
+    edges_s = plan.problem.edges_s
+    if not 0 < step < len(edges_s) - 1:
+        return float(edges_s[step])
+    before_s, after_s = (edges_s[step - 1 : step + 1] + edges_s[step : step + 2]) / 2
+    force = plan.problem.site.force_at(before_s)
+    return force.end_s if force and force.end_s <= after_s else float(edges_s[step])
 
 
 def _purpose(plan: Plan, soc: Floats, spell: _Spell, buy: float) -> dict[str, Any]:

@@ -48,15 +48,15 @@ export class VarbitrageCard extends HTMLElement {
   #plan = new PlanInWords();
   #controls = new Controls(this.#act);
   #jobs = new Jobs(this.#act);
-  #next = html("div", { class: "next" }, this.#plan.element, this.#controls.element);
   #side = html("div", { class: "side" });
   #timeline = new Timeline();
   #charts = html(
     "div",
     { class: "charts" },
     html("div", { class: "figures" }, this.#figures, this.#savings),
-    this.#next,
-    html("div", { class: "main" }, this.#controls.commands, this.#timeline.element),
+    this.#plan.element,
+    this.#controls.element,
+    this.#timeline.element,
     this.#side,
     html("div", { class: "more" }, this.#plan.steps.element, this.#jobs.element),
   );
@@ -142,8 +142,7 @@ export class VarbitrageCard extends HTMLElement {
     this.#plan.update(shown, !config.hide.includes("plan"), format);
     this.#controls.update(now, control, format);
     this.#jobs.update(now, control, format);
-    this.#next.hidden = Boolean(this.#plan.element.hidden) && !control;
-    this.#charts.classList.toggle("with-next", !this.#next.hidden);
+    this.#charts.classList.toggle("with-plan", !this.#plan.element.hidden);
     this.#timeline.update(shown, config, format);
     this.#side.hidden = !shown.now.converter || config.hide.includes("converter");
     this.#charts.classList.toggle("with-side", !this.#side.hidden);

@@ -59,8 +59,15 @@ export class Controls {
   #buttons = html("div", { class: "buttons", role: "group" });
   #form = html("form", { hidden: "" });
   #error = html("p", { class: "error", role: "alert" });
-  element = html("div", { class: "controls" }, this.#buttons, this.#form, this.#error);
-  commands = html("ul", { class: "commands", "aria-live": "polite" });
+  #commands = html("ul", { class: "commands", "aria-live": "polite" });
+  element = html(
+    "div",
+    { class: "controls" },
+    this.#buttons,
+    this.#form,
+    this.#error,
+    this.#commands,
+  );
 
   #act;
   /** @type {{now: Now, control: Control, format: Format} | undefined} */
@@ -91,7 +98,7 @@ export class Controls {
   }
 
   #draw() {
-    if (!this.#given) return [this.#buttons, this.commands].forEach((part) => void show(part));
+    if (!this.#given) return;
     const { now, control, format } = this.#given;
     const { text } = format;
     const forms = now.has_battery ? [...MODES, "goal"] : [];
@@ -107,7 +114,7 @@ export class Controls {
     });
     this.#buttons.ariaLabel = text("controls");
     show(this.#buttons, openers, control.switch_id && pause);
-    show(this.commands, this.#commands(now, control, format));
+    show(this.#commands, this.#standing(now, control, format));
   }
 
   /**
@@ -116,7 +123,7 @@ export class Controls {
    * @param {Format} format
    * @returns {Child}
    */
-  #commands(now, { force, goals }, format) {
+  #standing(now, { force, goals }, format) {
     const { text } = format;
     /** @type {(classes: string, words: string, data: {only: string, time?: string}) => Child} */
     const item = (classes, words, data) => {

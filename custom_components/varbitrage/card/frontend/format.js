@@ -96,7 +96,11 @@ function timeFormats(wanted) {
     return (seconds) => format(seconds * 1000);
   };
   /** @type {Intl.DateTimeFormatOptions} */
-  const clock = { hour: "numeric", minute: "2-digit", hourCycle: twelve ? "h12" : "h23" };
+  const clock = {
+    hour: twelve ? "numeric" : "2-digit",
+    minute: "2-digit",
+    hourCycle: twelve ? "h12" : "h23",
+  };
   const wall = make("en-GB", { ...clock, hourCycle: "h23" });
   const [time, date] = [make(language, clock), make("en-GB", {})];
   const dayAndTime = make(language, { weekday: "short", ...clock });

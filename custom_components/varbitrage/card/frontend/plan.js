@@ -6,7 +6,7 @@ import { isFollowed } from "./standing.js";
 
 /** @import { Data, Format, Period, Plan, Purpose, Series } from "./types.js" */
 
-const FIRST_PERIODS = 4;
+const FIRST_PERIODS = 5;
 const PARTS_OF_DAY = { night: 5, morning: 11, day: 16, evening: 23 };
 /** @type {Record<string, string | undefined>} */
 const COLOURS = {
@@ -66,7 +66,7 @@ function periodLine({ activity, start_s, end_s, soc, price, purpose }, data, for
   return html(
     "li",
     { class: COLOURS[activity] ?? "muted" },
-    html("b", {}, span),
+    html("b", {}, span, ":"),
     " ",
     html("span", {}, words),
   );
@@ -91,11 +91,11 @@ function stepsTable({ edges_s, activities, columns }, { now, series }, format) {
       mark + format.price(columns.sell[step]),
       format.kw(columns.grid_kw[step]),
     ].map((cell) => html("td", {}, cell));
-    const time = html("th", { scope: "row" }, format.dayAndTime(start));
+    const time = html("th", { scope: "row" }, format.when(start, now.time_s));
     return end > now.time_s && html("tr", {}, time, cells);
   });
   const head = headings.map((name) => html("th", { scope: "col" }, text(name)));
-  const caption = html("caption", {}, text("steps_note"));
+  const caption = html("caption", {}, html("p", {}, text("steps_note")));
   return html(
     "table",
     {},

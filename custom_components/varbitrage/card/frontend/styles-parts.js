@@ -1,12 +1,11 @@
 // The plan in words, the controls and the jobs.
 
 export const PARTS = `
-.next { display: flex; flex-direction: column; justify-content: space-between; gap: 12px; }
 .plan li {
   margin-top: 6px; padding-inline-start: 10px; border-inline-start: 3px solid var(--colour);
   line-height: 1.35;
 }
-.plan b { display: block; font-weight: 500; font-variant-numeric: tabular-nums; }
+.plan b { font-weight: 500; font-variant-numeric: tabular-nums; }
 summary { width: fit-content; padding: 8px 0; color: var(--link); cursor: pointer; }
 .later summary { padding-bottom: 0; }
 .more { margin-top: -8px; }
@@ -14,6 +13,7 @@ summary { width: fit-content; padding: 8px 0; color: var(--link); cursor: pointe
 .scroller { max-height: 380px; overflow: auto; }
 table { width: 100%; border-collapse: collapse; font-size: 13px; }
 caption { padding-bottom: 4px; text-align: start; font-size: 12px; color: var(--muted); }
+caption p { position: sticky; left: 0; max-width: 100cqw; }
 th, td {
   padding: 4px 6px; border-bottom: 1px solid var(--divider-color); font-weight: 400;
   text-align: end; white-space: nowrap; font-variant-numeric: tabular-nums;
@@ -46,7 +46,8 @@ label { display: grid; gap: 2px; font-size: 12px; color: var(--muted); }
 .error { color: color-mix(in srgb, var(--bad) 80%, var(--ink)); }
 .error:not(:empty) { margin-top: 8px; }
 
-.commands { display: flex; flex-wrap: wrap; gap: 8px; margin-bottom: 12px; }
+.commands { display: flex; flex-wrap: wrap; gap: 8px; }
+.commands:not(:empty) { margin-top: 8px; }
 .commands li {
   display: flex; flex: 1 1 auto; align-items: center; gap: 8px; padding: 4px 4px 4px 12px;
   border-radius: 24px; background: color-mix(in srgb, var(--command) 16%, transparent);
@@ -58,10 +59,12 @@ label { display: grid; gap: 2px; font-size: 12px; color: var(--muted); }
 .jobs > div { display: grid; grid-template-columns: repeat(auto-fit, minmax(240px, 1fr)); gap: 16px; }
 .jobs p { margin-top: 6px; }
 .progress { display: flex; align-items: center; gap: 8px; }
-progress { flex: 1; accent-color: var(--primary-color); }
-.result { margin-top: 8px; padding: 2px 12px 8px; border-radius: 10px; background: var(--wash); }
-
-@container (min-width: 520px) {
-  .plan li { display: grid; grid-template-columns: 12.5em 1fr; gap: 8px; }
+progress {
+  flex: 1; height: 8px; border: 0; border-radius: 4px; overflow: hidden; appearance: none;
+  background: var(--divider-color);
 }
+::-webkit-progress-bar { background: none; }
+::-webkit-progress-value { background: var(--primary-color); }
+::-moz-progress-bar { background: var(--primary-color); }
+.result { margin-top: 8px; padding: 2px 12px 8px; border-radius: 10px; background: var(--wash); }
 `;

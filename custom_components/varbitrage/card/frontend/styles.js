@@ -69,7 +69,7 @@ h3 { font-size: 13px; font-weight: 500; }
 dt { font-size: 12px; color: var(--muted); }
 dd { font-size: 20px; font-weight: 500; line-height: 1.3; font-variant-numeric: tabular-nums; }
 .savings { flex: none; }
-.savings:empty, .commands:empty { display: none; }
+.savings:empty { display: none; }
 .savings .note { margin: 0; }
 .savings dl { display: grid; grid-template-columns: repeat(3, 1fr); gap: 0 10px; }
 .savings dt { white-space: nowrap; }
@@ -155,16 +155,19 @@ text { font-size: 11px; fill: var(--muted); text-anchor: middle; }
 .arm { stroke: var(--reactive); stroke-width: 1.6; stroke-linecap: round; }
 .point { fill: var(--reactive); stroke: var(--card-background-color); stroke-width: 2; }
 
-@container (max-width: 659px) {
-  /* Its labels change as a finger moves, and a legend that rewrapped would shift the charts. */
-  [data-panel="battery"] .legend { width: 100%; }
+/* Its labels change as a finger moves, and a legend that rewrapped would shift the charts. */
+[data-panel="battery"] .legend {
+  display: grid; grid-template-columns: auto 1fr; width: 100%; white-space: nowrap;
+}
+@container (min-width: 860px) {
+  [data-panel="battery"] .legend { display: flex; flex-wrap: nowrap; width: auto; }
 }
 @container (min-width: 660px) {
   .charts { grid-template-columns: minmax(0, 1fr) clamp(260px, 32%, 320px); }
   .charts > * { grid-column: 1 / -1; }
-  .with-next .next { grid-area: 1 / 1; }
-  .with-next .figures { grid-area: 1 / 2; }
-  .with-side .main { grid-column: 1; }
+  .with-plan .plan { grid-area: 1 / 1; }
+  .with-plan .figures { grid-area: 1 / 2; }
+  .with-side .timeline { grid-column: 1; }
   .with-side .side { grid-column: 2; }
   .plane svg { flex-basis: 100%; max-width: none; }
 }

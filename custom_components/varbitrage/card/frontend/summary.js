@@ -115,7 +115,9 @@ export function summary(state, format) {
   if (problem != null) return [html("p", { class: "problem" }, format.text(`problem_${problem}`))];
   const name = standing(now);
   const note = now.has_battery || name === now.status ? format.text(`note_${name}`) : "";
-  const link = name !== now.status && !now.faults.length && settingsLink(now, format, "note");
+  const needsSetUp =
+    name === "off" ? now.control?.untried : name !== now.status && !now.faults.length;
+  const link = needsSetUp && settingsLink(now, format, "note");
   return [
     html("p", { class: "why" }, why(state, format)),
     note && html("p", { class: "note" }, note, " ", link),
