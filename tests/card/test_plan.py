@@ -54,10 +54,10 @@ def test_a_forced_mode_and_an_import_limit_are_told_apart_from_trading():
         [0.3] * 3,
         load=[1, 1, 6],
         stored_kwh=2 / 0.95,
-        force=(Force(ForceMode.HOLD, 0, 2700),),
+        force=(Force(ForceMode.HOLD, 0, 900),),
         grid=Grid(max_import_kw=4),
     )
-    assert spans(found) == [("forced_hold", 0, 0.75), ("hold", 0.75, 2), ("shave", 2, 3)]
+    assert spans(found) == [("forced_hold", 0, 0.25), ("hold", 0.25, 2), ("shave", 2, 3)]
 
 
 def test_five_minute_steps_keep_their_times_and_a_passing_cloud_gets_no_line():

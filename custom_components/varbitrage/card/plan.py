@@ -81,7 +81,7 @@ def describe_plan(plan: Plan) -> dict[str, Any] | None:
 def _activity(plan: Plan, step: int, soc: float) -> Activity:
     site, edges_s = plan.problem.site, plan.problem.edges_s
     battery, battery_kw, grid_kw = site.battery, plan.run.battery_kw[step], plan.run.grid_kw[step]
-    if force := site.force_at(float(edges_s[step] + edges_s[step + 1]) / 2):
+    if force := site.force_at(edges_s[step]):
         return Activity(f"forced_{force.mode}")
     if battery_kw > _IDLE_KW:
         return Activity.CHARGE if grid_kw > _GRID_KW else Activity.STORE
@@ -130,24 +130,22 @@ def _period(plan: Plan, soc: Floats, spell: _Spell) -> dict[str, Any]:
     sells = spell.activity in _AT_SELL_PRICE or (
         spell.activity is Activity.FORCED_DISCHARGE and plan.run.grid_kw[steps] @ hours < 0
     )
+    end_s = _edge_s(plan, spell.stop)
     return {
         "activity": spell.activity,
         "start_s": _edge_s(plan, spell.first),
-        "end_s": _edge_s(plan, spell.stop),
-        "soc": plain(soc[spell.stop]),
+        "end_s": end_s,
+        "soc": plain(float(np.interp(end_s, problem.edges_s, soc))),
         "price": plain(sell if sells else buy),
         "purpose": _purpose(plan, soc, spell, buy) if spell.activity in _FOR_LATER else None,
     }
 
 
 def _edge_s(plan: Plan, step: int) -> float:
-    """Return when a step starts or, if the plan has rounded a forced mode's end to it, that end."""
-    edges_s = plan.problem.edges_s
-    if not 0 < step < len(edges_s) - 1:
-        return float(edges_s[step])
-    before_s, after_s = (edges_s[step - 1 : step + 1] + edges_s[step : step + 2]) / 2
-    force = plan.problem.site.force_at(before_s)
-    return force.end_s if force and force.end_s <= after_s else float(edges_s[step])
+    """Return when a step starts or, if the plan has rounded a forced mode up to it, that end."""
+    edge_s = float(plan.problem.edges_s[step])
+    force = plan.problem.site.force_at(plan.problem.edges_s[step - 1]) if step else None
+    return min(force.end_s, edge_s) if force else edge_s
 
 
 def _purpose(plan: Plan, soc: Floats, spell: _Spell, buy: float) -> dict[str, Any]:
