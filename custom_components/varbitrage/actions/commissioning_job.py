@@ -14,6 +14,7 @@ from homeassistant.util.async_ import create_eager_task
 from ..coordinator import VarbitrageConfigEntry
 from ..loop.jobs import JobName
 from .commissioning import async_commission
+from .commissioning_steps import phase_s
 from .wording import commissioning_words
 
 _TICK = timedelta(seconds=3)
@@ -28,7 +29,7 @@ async def async_commission_job(
         return await task
     coordinator, start_s = entry.runtime_data, time.time()
     phases = 6 if coordinator.meters.has_reactive and data["reactive_kvar"] else 3
-    expected_s = phases * (coordinator.controller.site.dispatch.response_s + 15)
+    expected_s = phases * phase_s(coordinator.controller.site)
     with coordinator.jobs.running(JobName.COMMISSION) as job:
 
         @callback

@@ -17,6 +17,8 @@ export class Disclosure {
   constructor(name, body = html("div", {})) {
     this.#body = body;
     this.element = html("details", { class: name }, this.#label, this.#body);
+    // The toggle event comes too late for a Tab that follows at once.
+    this.#label.addEventListener("click", () => show(this.#body, this.#content()));
     this.element.addEventListener("toggle", () => this.#fill());
   }
 
