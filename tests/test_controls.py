@@ -131,6 +131,13 @@ async def test_replan_makes_a_plan_from_now(house):
     assert (await house.call("get_plan", True))["steps"][0]["time"] == "2026-03-02T10:02:00+00:00"
 
 
+async def test_a_replan_that_fails_says_why_in_words(house):
+    house.broken["sensor.grid"] = "unavailable"
+    await house.set_up()
+    with pytest.raises(HomeAssistantError, match=r"sensor\.grid is unavailable\. Check the device"):
+        await house.call("replan")
+
+
 async def test_a_goal_is_reached_in_the_cheapest_hours_and_survives_a_restart(house):
     house.set_prices(lambda hour: 0.4 if hour == 10 else 0.35 if hour < 13 else 0.1)
     house.soc = 10

@@ -91,7 +91,7 @@ async def _replan(hass: HomeAssistant, entry: VarbitrageConfigEntry, data: Data)
     coordinator.update()
     await coordinator.planning.async_cycle()
     if coordinator.planning.failure or coordinator.outcome is before:
-        cause = " ".join(" ".join(words.text.split()) for words in coordinator.faults.in_words)
+        cause = " ".join(" ".join(words.text.split()) for words in coordinator.faults.words())
         raise HomeAssistantError(
             translation_domain=DOMAIN,
             translation_key="replan_failed",
