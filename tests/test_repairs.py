@@ -4,6 +4,7 @@ from homeassistant.components.repairs import repairs_flow_manager
 from homeassistant.helpers import issue_registry as ir
 from homeassistant.setup import async_setup_component
 import pytest
+from pytest_homeassistant_custom_component.common import MockConfigEntry
 
 from custom_components.varbitrage.const import DOMAIN
 from tests.flow.steps import DATA, OPTIONS, SAVE, add_entry, reconfigure, set_sensor, shown, submit
@@ -86,6 +87,16 @@ async def test_a_warning_follows_the_country_and_goes_with_its_entry(hass):
     assert len(warned(hass)) == 1
     await hass.config_entries.async_remove(entry.entry_id)
     assert warned(hass) == []
+
+
+async def test_a_foreign_or_refused_entry_is_not_warned(hass, caplog):
+    await start(hass, "DE", grid_export=False)
+    MockConfigEntry(domain="other", data=DATA, options=OPTIONS).add_to_hass(hass)
+    add_entry(hass, DATA | {"prices": {"buy": {"source": "fixed"}}})
+    for entry in hass.config_entries.async_entries():
+        hass.config_entries.async_update_entry(entry, title="Renamed")
+    assert warned(hass) == []
+    assert [record for record in caplog.records if record.exc_info] == []
 
 
 def changed(day):

@@ -267,3 +267,9 @@ async def test_a_currencys_usual_prices_are_not_questioned(hass, currency, buy, 
     hass.config.currency = currency
     result = await set_up(hass, SENSORS, BATTERY, {"buy_price": buy, "sell_price": sell})
     assert result["step_id"] == "confirm"
+
+
+async def test_a_day_of_negative_market_prices_is_no_sign_of_swapped_sides(hass):
+    set_sensor(hass, "price", -0.02, "EUR/kWh")
+    result = await set_up(hass, SENSORS, BATTERY, PRICES | {"sell_price": 0.08})
+    assert result["step_id"] == "confirm"
