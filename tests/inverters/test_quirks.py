@@ -99,6 +99,13 @@ async def test_huawei_keeps_its_pv(bench, mode, power_w):
     assert (bench.fake.battery_w, pv_lost_w(bench.fake)) == (power_w, 0)
 
 
+async def test_huawei_does_not_stop_its_pv_to_sell_a_trickle(bench):
+    bench = bench("huawei")
+    bench.fake.pv_w = 3000
+    await bench.command("discharge", -57)
+    assert (bench.fake.battery_w, pv_lost_w(bench.fake)) == (0, 0)
+
+
 async def test_huawei_is_never_asked_for_more_than_its_rating(bench):
     bench = bench("huawei")
     bench.site = replace(bench.site, battery=replace(bench.site.battery, max_discharge_kw=7))

@@ -224,6 +224,15 @@ async def test_a_deferred_change_is_written_in_the_next_slot(bench):
     assert await bench.wait(5) == [("power", 2000)]
 
 
+@pytest.mark.parametrize(("budget", "written_w"), [(288, 1000), (0, 1040)])
+async def test_a_trifling_change_is_written_only_without_a_budget(bench, budget, written_w):
+    bench = bench("mode_select", writes_per_day=budget)
+    for power_w, expected_w in ((1000, 1000), (1040, written_w), (1060, 1060)):
+        await bench.command("charge", power_w)
+        await bench.wait(300, 60)
+        assert bench.fake.battery_w == 1000 * bench.driver.written.battery_kw == expected_w
+
+
 async def test_the_old_plan_s_setpoint_does_not_take_a_new_quarter_hour_s_slot(bench):
     bench = bench(writes_per_day=288)
     bench.freezer.move_to("2026-06-01 10:15:00+00:00")

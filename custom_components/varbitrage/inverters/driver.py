@@ -23,7 +23,7 @@ from .profile import AnyStep
 from .recognition import resolve
 from .retry import Retry
 from .trouble import Kind, Trouble
-from .wish import NOTHING, Asker, Wish, as_written, within_reach
+from .wish import NOTHING, Asker, Wish, as_written, steadied, within_reach
 from .writer import CALL_TIMEOUT_S, Writer
 
 # After this long without getting a command through, control goes back by whatever still works.
@@ -154,6 +154,8 @@ class Driver:
             return self._misfits or await self._async_hand_back(wish)
         if outage := self._outage():
             return outage
+        if self._pace.slot_s:
+            setpoint = steadied(wish, setpoint, self.written)
         await self._async_poll(now_s)
         troubles, blocked = await self._async_steer(now_s, wish, setpoint)
         if not blocked or self.written.commands_as(setpoint):

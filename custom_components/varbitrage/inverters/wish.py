@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 import math
 
-from ..core.setpoint import SAFE, Live, Mode, Setpoint
+from ..core.setpoint import SAFE, Live, Mode, Reason, Setpoint
 from ..core.site import Battery, Site
 from .device import Command
 from .profile import AnyStep, Power
@@ -56,6 +56,20 @@ def within_reach(inverter: Inverter, wish: Wish) -> Setpoint:
     if not 0 < rating_kw < abs(setpoint.battery_kw) - 1e-9:
         return setpoint
     return with_power(setpoint, math.copysign(rating_kw, setpoint.battery_kw))
+
+
+def steadied(wish: Wish, setpoint: Setpoint, written: Setpoint) -> Setpoint:
+    """Keep the written power within two deadbands, as a trifle is not worth wearing flash for."""
+    change_w = 1000 * abs(setpoint.battery_kw - written.battery_kw)
+    trifle = (
+        setpoint.mode is written.mode
+        and setpoint.mode in (Mode.CHARGE, Mode.DISCHARGE)
+        and setpoint.reason is not Reason.FORCED
+        and 0 < change_w < 2 * wish.site.dispatch.deadband_w
+    )
+    if trifle and not wish.urgent(written):
+        return with_power(setpoint, written.battery_kw)
+    return setpoint
 
 
 def with_power(setpoint: Setpoint, battery_kw: float) -> Setpoint:

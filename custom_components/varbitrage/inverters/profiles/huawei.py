@@ -5,6 +5,8 @@ from ._limits import lifted
 
 # A grid power this small is the home's own balance.
 BALANCED_W = 50
+# Selling less than this is not worth the risk to the PV.
+TRICKLE_W = 200
 
 
 def steps(ask: Command) -> Steps:
@@ -16,6 +18,7 @@ def steps(ask: Command) -> Steps:
         return
     role = "charge" if ask.mode is Mode.CHARGE else "discharge"
     with_grid = ask.grid_w > BALANCED_W if role == "charge" else ask.grid_w < -BALANCED_W
+    with_grid &= not (ask.pv_w and -TRICKLE_W < ask.power_w < 0)
     if ask.has("charge") and ask.has("discharge") and not (ask.power_w and with_grid):
         yield Power("charge", max(ask.power_w, 0))
         yield Power("discharge", max(-ask.power_w, 0))
