@@ -93,7 +93,7 @@ class VarbitrageCoordinator(DataUpdateCoordinator[Snapshot]):
         self.presets = dict(PRESETS)
         self.driving = Driving(hass, entry, self.control)
         self._sensing = Sensing(hass, self.meters, self.control)
-        self._publisher = Publisher(self.control, self.planning)
+        self._publisher = Publisher(self.control, self.planning, "inverter" in entry.data)
         self._notices = Notices(hass, entry, self.controller)
         self._storage = storage
         self._extra_faults: list[Fault] = []

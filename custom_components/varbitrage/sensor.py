@@ -104,10 +104,10 @@ _LEARNT: dict[str, Any] = {"entity_category": EntityCategory.DIAGNOSTIC, "exists
 
 SENSORS = (
     Description(
-        key="active_power_setpoint", value_fn=lambda d, _: _whole(d.setpoint.battery_kw), **_WATTS
+        key="active_power_setpoint", value_fn=lambda d, _: _whole(d.sampled.asked_kw), **_WATTS
     ),
     Description(
-        key="reactive_power_setpoint", value_fn=lambda d, _: _whole(d.setpoint.battery_kvar), **_VAR
+        key="reactive_power_setpoint", value_fn=lambda d, _: _whole(d.sampled.asked_kvar), **_VAR
     ),
     Description(
         key="pv_reactive_setpoint",
@@ -125,13 +125,13 @@ SENSORS = (
     ),
     Description(
         key="charge_power",
-        value_fn=lambda d, _: _whole(max(d.setpoint.battery_kw, 0)),
+        value_fn=lambda d, _: _whole(max(d.sampled.asked_kw, 0)),
         **_WATTS,
         **_RARE,
     ),
     Description(
         key="discharge_power",
-        value_fn=lambda d, _: _whole(max(-d.setpoint.battery_kw, 0)),
+        value_fn=lambda d, _: _whole(max(-d.sampled.asked_kw, 0)),
         **_WATTS,
         **_RARE,
     ),
@@ -155,18 +155,18 @@ SENSORS = (
     ),
     Description(
         key="proposed_power",
-        value_fn=lambda d, _: _whole(d.proposed.battery_kw),
+        value_fn=lambda d, _: _whole(d.sampled.proposed_kw),
         exists_fn=has_battery,
         **_WATTS,
     ),
     Description(
         key="corrected_power_factor",
-        value_fn=lambda d, _: _rounded(d.gauges.corrected_pf, 3),
+        value_fn=lambda d, _: _rounded(d.sampled.corrected_pf, 3),
         **_FACTOR,
     ),
     Description(
         key="uncorrected_power_factor",
-        value_fn=lambda d, _: _rounded(d.gauges.uncorrected_pf, 3),
+        value_fn=lambda d, _: _rounded(d.sampled.uncorrected_pf, 3),
         **_FACTOR,
     ),
     Description(

@@ -127,7 +127,7 @@ async def test_a_lasting_fault_is_a_repair_in_plain_words(home, fault, seconds, 
     assert home.repairs == set()
     await home.run(seconds - 40, 20)
     assert (kind in home.repairs, home.state("status")) == (True, "degraded")
-    [words] = [each for each in home.coordinator.faults.in_words if each.fault.kind == kind]
+    [words] = [each for each in home.coordinator.faults.words() if each.fault.kind == kind]
     assert words.fault.subject in words.title
     fake.online, fake.refusing = True, set()
     await home.run(320, 20)
@@ -302,3 +302,22 @@ async def test_the_action_names_what_is_wrong(hass, home):
         with pytest.raises((ServiceValidationError, probatio.Invalid), match=words):
             await hass.services.async_call(DOMAIN, "drive", DRIVE | data, True)
     assert fake.writes == []
+
+
+@pytest.mark.parametrize("device", [True, False])
+async def test_a_restless_setpoint_is_recorded_in_full_only_for_an_automation(home, device):
+    fake = home.install("signed_numbers")
+    home.set_prices(lambda hour: 0.5 if hour == 10 else 0.2)
+    await home.start(device=device, battery=home.battery | {"grid_export": False})
+    if not device:
+        await home.automate()
+    shown, proposed, written = set(), set(), set()
+    for home.load_w in range(540, 780, 40):
+        await home.run(50, 50)
+        shown.add(home.number("active_power_setpoint"))
+        proposed.add(home.number("proposed_power"))
+        written.add(fake["p"])
+    assert len(proposed) <= 2 < 4 <= len(written)
+    assert shown == (proposed if device else written)
+    await home.run(360, 60)
+    assert home.number("active_power_setpoint") == fake["p"] == pytest.approx(-740, abs=25)

@@ -5,22 +5,29 @@ from __future__ import annotations
 import math
 
 from ..core.loop import Loop
-from ..core.setpoint import Mode
+from ..core.setpoint import Mode, Reason
 from .faults import Fault
 from .plan_cycle import PlanCycle
-from .snapshot import Gauges, Snapshot, Status, breaks_limit, read_gauges
+from .sampling import Sampler
+from .snapshot import Gauges, Sampled, Snapshot, Status, breaks_limit, read_gauges
 
 GAUGE_INTERVAL_S = 15.0
+POWER_STEP_KW, FACTOR_STEP = 0.1, 0.01
 
 
 class Publisher:
-    """Builds snapshots."""
+    """Builds snapshots. Unless the entry `has_device`, an automation awaits each setpoint."""
 
-    def __init__(self, loop: Loop, planning: PlanCycle) -> None:
+    def __init__(self, loop: Loop, planning: PlanCycle, has_device: bool) -> None:
         self._loop = loop
         self._planning = planning
         self._gauges = Gauges()
         self._gauged: tuple[object, ...] = ()
+        self._has_device = has_device
+        self._asked, self._proposed = Sampler(POWER_STEP_KW), Sampler(POWER_STEP_KW)
+        self._asked_q = Sampler(POWER_STEP_KW)
+        self._corrected, self._uncorrected = Sampler(FACTOR_STEP), Sampler(FACTOR_STEP)
+        self._sampled: tuple[object, ...] = ()
 
     def idle(self, status: Status) -> Snapshot:
         """Return the snapshot with the safe setpoint and nothing live."""
@@ -45,11 +52,27 @@ class Publisher:
             faults=tuple(fault.name for fault in faults),
             setpoint=loop.asked,
             proposed=loop.proposed,
+            sampled=self._sample(now_s, status),
             following=loop.following,
             live=live,
             battery_kw=live.battery_kw if live else None,
             grid_kw=grid[0] if grid else None,
             grid_kvar=grid[1] if grid and not math.isnan(grid[1]) else None,
+        )
+
+    def _sample(self, now_s: float, status: Status) -> Sampled:
+        loop, gauges = self._loop, self._gauges
+        asked, proposed = loop.asked, loop.proposed
+        occasion = (loop.controller.plan, status, asked.mode, proposed.mode)
+        new, self._sampled = occasion != self._sampled, occasion
+        commanded = new or asked.reason is Reason.FORCED
+        awaited = commanded or not self._has_device
+        return Sampled(
+            self._asked.take(now_s, asked.battery_kw, awaited) or 0.0,
+            self._asked_q.take(now_s, asked.battery_kvar, awaited) or 0.0,
+            self._proposed.take(now_s, proposed.battery_kw, commanded) or 0.0,
+            self._corrected.take(now_s, gauges.corrected_pf, new),
+            self._uncorrected.take(now_s, gauges.uncorrected_pf, new),
         )
 
     def _status(self, booting: bool, faults: list[Fault]) -> Status:

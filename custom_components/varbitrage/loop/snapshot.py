@@ -38,7 +38,7 @@ class Status(StrEnum):
 
 @dataclass(frozen=True)
 class Gauges:
-    """Values that change with every reading. They are sampled, to spare the recorder."""
+    """Values that change with every reading. They are worked out at intervals."""
 
     corrected_pf: float | None = None
     uncorrected_pf: float | None = None
@@ -46,6 +46,17 @@ class Gauges:
     expected_saving: float | None = None
     limit_exceeded_s: float | None = None
     today: Today = field(default_factory=Today)
+
+
+@dataclass(frozen=True)
+class Sampled:
+    """The restless values as their sensors show them: a small change waits."""
+
+    asked_kw: float = 0.0
+    asked_kvar: float = 0.0
+    proposed_kw: float = 0.0
+    corrected_pf: float | None = None
+    uncorrected_pf: float | None = None
 
 
 @dataclass(frozen=True)
@@ -62,6 +73,7 @@ class Snapshot:
     faults: tuple[str, ...] = ()
     setpoint: Setpoint = SAFE
     proposed: Setpoint = SAFE
+    sampled: Sampled = Sampled()
     following: Response = Response.WATCHING
     live: Live | None = None
     battery_kw: float | None = None
