@@ -12,7 +12,7 @@ blueprint:
           filter: { domain: [select, input_select] }
     charge_option:
       name: Option that charges
-      description: Spell each option as in the select's attributes, under Developer tools.
+      description: Spell each option as in the select's attributes, under Tools > States.
       selector: &text
         text:
     discharge_option:
