@@ -1,11 +1,18 @@
 """What every profile promises, judged by what its stand-in's battery does."""
 
+import json
+import re
+
+from homeassistant.util.yaml import load_yaml_dict
 import pytest
 
 from custom_components.varbitrage.core.setpoint import Mode
+from custom_components.varbitrage.inverters.action import FIELDS
 from custom_components.varbitrage.inverters.profiles import PROFILES
 from custom_components.varbitrage.inverters.recognition import resolve
+from custom_components.varbitrage.inverters.trouble import Kind
 
+from ..conftest import ROOT
 from .bench import Bench
 from .stand_in import REFUSAL
 from .stand_ins import STAND_INS
@@ -31,6 +38,24 @@ DAY = (
 
 def test_every_profile_has_a_stand_in():
     assert {name.partition("-")[0] for name in STAND_INS} == set(PROFILES)
+
+
+def test_the_manual_lists_every_profile_with_its_budget():
+    rows = re.findall(r"^\| \[`(\w+)`.*", manual := (ROOT / "docs/inverters.md").read_text(), re.M)
+    assert sorted(rows) == sorted(PROFILES)
+    for name, profile in PROFILES.items():
+        budget = f"{profile.writes_per_day:,}" if profile.writes_per_day else "no limit"
+        assert re.search(rf"^\| \[`{name}`.*\| {budget} \|", manual, re.M), name
+
+
+def test_every_need_trouble_and_field_has_words():
+    folder = ROOT / "custom_components/varbitrage"
+    strings = json.loads((folder / "translations/en.json").read_text())
+    needs = {need for profile in PROFILES.values() for need in profile.needs}
+    assert needs == strings["selector"]["inverter_needs"]["options"].keys()
+    assert set(Kind) <= strings["issues"].keys()
+    fields = load_yaml_dict(folder / "services.yaml")["drive"]["fields"]
+    assert set(map(str, FIELDS)) == fields.keys() == strings["services"]["drive"]["fields"].keys()
 
 
 @pytest.mark.parametrize("name", STAND_INS)

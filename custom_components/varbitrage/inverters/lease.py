@@ -131,7 +131,7 @@ def rival(hass: HomeAssistant, controls: Iterable[str], copies_only: bool = Fals
 
     for control in controls:
         for entity_id in automation.automations_with_entity(hass, control):
-            entity = hass.data[automation.DATA_COMPONENT].get_entity(entity_id)
+            entity = hass.data[automation.DOMAIN].get_entity(entity_id)
             if not entity or not hass.states.is_state(entity_id, STATE_ON):
                 continue
             config = entity.raw_config or {}
