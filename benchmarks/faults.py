@@ -1,14 +1,17 @@
 """A simulated year on a real battery, with seeded faults or with none.
 
-python -m benchmarks.faults [--faults 10000] [--days 364] [--start 2018-04-01] [--tick 30]
+python -m benchmarks.faults [--faults 10000] [--days 364] [--parts 4] [--tick 30]
 """
 
 from __future__ import annotations
 
 import argparse
 from collections import Counter
-from dataclasses import replace
-import time
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from functools import reduce
+from multiprocessing import Pool
+from operator import add
 
 import numpy as np
 
@@ -17,8 +20,8 @@ from benchmarks.metered_homes import Case
 from custom_components.varbitrage.core.files.home import Home
 from custom_components.varbitrage.core.physics import Conditions
 from custom_components.varbitrage.core.series import DAY_S, HOUR_S
-from custom_components.varbitrage.core.site import Site
-from tests.core.faulty import KINDS, FaultyRig, seeded_faults
+from custom_components.varbitrage.core.site import Site, Tracking
+from tests.core.faulty import KINDS, Breach, FaultyRig, seeded_faults
 
 MINUTES = 15
 
@@ -55,21 +58,48 @@ def build(start: str, days: int, faults: int, seed: int, tick_s: float = 30.0) -
     return FaultyRig(home, site, hardware, faults=seeded, tick_s=tick_s)
 
 
-def report(rig: FaultyRig) -> None:
-    """Print what the simulator counted."""
-    tracking, booked = rig.site.dispatch, rig.loop.controller.ledger.saving
-    allowed_s = tracking.response_s + tracking.min_interval_s
-    print(f"Saving: booked {booked:.2f}, true {rig.saving:.2f}, {booked / rig.saving - 1:+.2%}")
-    for handed_back, name in enumerate(("in control", "still handed back after a fault")):
-        found = [breach for breach in rig.breaches if breach.handed_back == handed_back]
+@dataclass
+class Count:
+    """What the simulator counted, beside the saving that the controller booked."""
+
+    booked: float
+    saving: float
+    blind_s: float
+    handed_back_s: float
+    writes: int
+    breaches: list[Breach]
+    alarms: Counter[str]
+
+    @classmethod
+    def of(cls, rig: FaultyRig) -> Count:
+        """Return a rig's counts so far."""
+        booked, times_s = rig.loop.controller.ledger.saving, (rig.blind_s, rig.handed_back_s)
+        return cls(booked, rig.saving, *times_s, rig.inverter.writes, rig.breaches, rig.alarms)
+
+    def __add__(self, other: Count) -> Count:
+        return Count(*(mine + getattr(other, name) for name, mine in vars(self).items()))
+
+
+def run(start: str, days: int, faults: int, seed: int, tick_s: float) -> Count:
+    """Run one part."""
+    return Count.of(build(start, days, faults, seed, tick_s).run())
+
+
+def report(count: Count) -> None:
+    """Print the counts."""
+    allowed_s = Tracking().response_s + Tracking().min_interval_s
+    booked, saving = count.booked, count.saving
+    print(f"Saving: booked {booked:.2f}, true {saving:.2f}, {booked / saving - 1:+.2%}")
+    for handed_back, name in enumerate(("in control", "handed back")):
+        found = [breach for breach in count.breaches if breach.handed_back == handed_back]
         long = [breach for breach in found if breach.seconds > allowed_s]
         print(f"Breaches while {name}: {len(found)}, over {allowed_s:g} s: {len(long)}")
-        for (limit, kind), count in Counter((b.limit, b.kind) for b in long).most_common():
-            most_s = max(b.seconds for b in long if (b.limit, b.kind) == (limit, kind))
-            print(f"  {count:4} {limit}, {kind}, at most {most_s:g} s")
-    print(f"Broken with a false meter or charge, or no automation: {rig.blind_s / HOUR_S:.1f} h")
-    print(f"Handed back: {rig.handed_back_s / HOUR_S:.1f} h. Writes: {rig.inverter.writes}")
-    print("Alarms:", dict(rig.alarms.most_common()) or "none")
+        for limit in sorted({breach.limit for breach in long}):
+            seconds = Counter(breach.seconds for breach in long if breach.limit == limit)
+            print(f"  {limit}:", ", ".join(f"{n} x {s:g} s" for s, n in sorted(seconds.items())))
+    print(f"Broken with a false meter or charge, or no automation: {count.blind_s / HOUR_S:.1f} h")
+    print(f"Handed back: {count.handed_back_s / HOUR_S:.1f} h. Writes: {count.writes}")
+    print("Alarms:", dict(count.alarms.most_common()) or "none")
 
 
 def main() -> None:
@@ -77,13 +107,19 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--faults", type=int, default=10_000)
     parser.add_argument("--days", type=int, default=364)
-    parser.add_argument("--start", default="2018-04-01")
+    parser.add_argument("--start", type=date.fromisoformat, default="2018-04-01")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--tick", type=float, default=30.0, help="seconds between readings")
+    parser.add_argument("--parts", type=int, default=4, help="run at once; each starts unlearnt")
     args = parser.parse_args()
-    print(f"{args.days} days, {args.faults} faults of {len(KINDS)} kinds")
-    report(build(args.start, args.days, args.faults, args.seed, args.tick).run())
-    print(f"{time.process_time():.0f} CPU s")
+    days, faults = args.days // args.parts, args.faults // args.parts
+    print(f"{args.parts} x {days} days and {faults} faults of {len(KINDS)} kinds")
+    parts = [
+        (str(args.start + timedelta(days * part)), days, faults, args.seed + part, args.tick)
+        for part in range(args.parts)
+    ]
+    with Pool(args.parts) as pool:
+        report(reduce(add, pool.starmap(run, parts)))
 
 
 if __name__ == "__main__":

@@ -36,6 +36,8 @@ def decide(at: Instant, force: Force | None, previous: Setpoint, new_step: bool)
     setpoint = (_by_mode if at.site.battery.modes else _by_power)(at, force, previous, new_step)
     modes = at.site.battery.modes or (Mode.FOLLOW_LOAD,)
     avoided = setpoint.mode in at.avoided and Mode.FOLLOW_LOAD in modes and not force
+    # Where we cut the PV ourselves, the inverter's own loop would make up for it from the battery.
+    avoided &= setpoint.pv_limit_kw is None or setpoint.pv_limit_kw >= at.now.pv_kw.item()
     if avoided and not _at_limit(at, own_kw := _own_kw(at)):
         own_kw = limit_power(at.site, at.now, own_kw, at.stored_kwh, at.shortest_h)
         return replace(_setpoint(at, own_kw, None, previous), mode=Mode.FOLLOW_LOAD)
@@ -196,7 +198,8 @@ def _at_limit(at: Instant, own_kw: float) -> bool:
     full = at.stored_kwh * battery.soc_per_kwh >= FULL_SOC
     if at.stored_kwh >= battery.ceiling_kwh and not full and own_kw >= 0:
         return True
-    return at.stored_kwh <= battery.floor_kwh and own_kw < (0 if at.avoided else 1e-9)
+    draining = own_kw < (0 if at.avoided else 1e-9) or at.measured_kw < -SAME_KW
+    return at.stored_kwh <= battery.floor_kwh and draining
 
 
 def _reason(at: Instant, battery_kw: float, grid_kw: float) -> Reason:

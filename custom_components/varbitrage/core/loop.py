@@ -16,7 +16,7 @@ from .controller import Controller
 from .learning import Abilities, Learner
 from .observer import Observer, Reported
 from .observer.following import Following, Response
-from .observer.probe import Probe
+from .observer.probe import Probe, within_export_limit
 from .observer.recent import MEMORY_S
 from .observer.suspects import Doubt
 from .pace import Pace, is_urgent
@@ -167,10 +167,9 @@ class Loop:
                 asked = replace(asked, mode=manual.mode or asked.mode, reason=Reason.FORCED)
                 asked = replace(asked, battery_kvar=manual.battery_kvar, solar_kvar=0.0)
             elif asked.mode is not Mode.OFF or observer.blind:
-                step_kw = self._probe.power_kw(
-                    self.controller.believed, now_s, observer.audit, live
-                )
-                asked = asked if step_kw is None else _fixed(asked, live, step_kw)
+                site = self.controller.believed
+                if (step_kw := self._probe.power_kw(site, now_s, observer.audit, live)) is not None:
+                    asked = within_export_limit(site, live, _fixed(asked, live, step_kw))
         return self.ask(now_s, asked)
 
     def ask(self, now_s: float, setpoint: Setpoint) -> Setpoint:

@@ -85,8 +85,9 @@ def is_urgent(site: Site, live: Live | None, written: Setpoint, wanted: Setpoint
         old_kw = min(
             max(live.pv_kw - live.load_kw, -battery.max_discharge_kw), battery.max_charge_kw
         )
+    draining = old_kw < 0 or live.battery_kw < -_NOISE_KW
     if (old_kw > 0 >= wanted.battery_kw and stored_kwh >= battery.ceiling_kwh) or (
-        old_kw < 0 <= wanted.battery_kw and stored_kwh <= battery.floor_kwh
+        draining and wanted.battery_kw >= 0 and stored_kwh <= battery.floor_kwh
     ):
         return wanted.mode is not written.mode
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 import math
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from ..physics import limit_power
 from ..problem import beyond_limits_kw
 from ..series import HOUR_S
-from ..setpoint import Live
+from ..setpoint import Live, Setpoint
 from ..site import Site
 from .audit import Audit, is_vital
 
@@ -69,14 +70,25 @@ class Probe:
         return waited_s >= _RETEST_S * 1.5**self._retests
 
 
+def within_export_limit(site: Site, live: Live, step: Setpoint) -> Setpoint:
+    """Return a test step with the PV cut as far as the export limit then needs."""
+    least_kw = -site.grid.export_limit_kw
+    if not site.solar.curtailment or step.grid_kw >= least_kw:
+        return step
+    limit_kw = max(live.load_kw + step.battery_kw - least_kw, 0.0)
+    if step.pv_limit_kw is not None and step.pv_limit_kw < limit_kw:
+        return step
+    return replace(step, pv_limit_kw=limit_kw, grid_kw=least_kw)
+
+
 def _step_kw(site: Site, live: Live, present_kw: float) -> float | None:
     now, stored_kwh = live.conditions(0.0, 0.0), site.battery.stored_kwh(live.soc)
     size_kw = max(_STEP_KW, site.battery.min_power_kw)
 
     def breach_kw(battery_kw: float) -> float:
-        return beyond_limits_kw(
-            site.grid, np.array([live.load_kw - live.pv_kw + battery_kw])
-        ).item()
+        pv_kw = np.array([live.pv_kw, live.pv_kw * (not site.solar.curtailment)])
+        over_kw = beyond_limits_kw(site.grid, live.load_kw - pv_kw + battery_kw)
+        return float(over_kw.min())
 
     steps_kw = () if site.battery.modes else (present_kw + size_kw, present_kw - size_kw)
     for wanted_kw in (0.0, *sorted(steps_kw, key=abs)):

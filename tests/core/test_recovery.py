@@ -1,0 +1,64 @@
+"""What a year of seeded faults found: each is one fault on a small made-up day."""
+
+import pytest
+
+from custom_components.varbitrage.core.backtest.hardware import Hardware
+from custom_components.varbitrage.core.series import HOUR_S
+from custom_components.varbitrage.core.setpoint import Mode
+
+from .faulty import Fault, FaultyRig
+from .world import MONDAY, changed, home_of, noisy
+
+NOON = 36
+NOON_S = MONDAY + NOON * HOUR_S
+
+
+def noon(kind, minutes=(10, 25), soc=50, **columns):
+    """Return a rig after the hour from noon, by the minute, with one fault in it."""
+    site = changed(
+        battery={"initial_soc": soc, "reserve_soc": 20},
+        solar={"curtailment": True},
+        grid={"max_export_kw": 2},
+    )
+    steady = {"load_kw": noisy(lambda t: 0.5 + 0 * t, size=0.05), "buy": 0.3, "sell": 0.1}
+    home = home_of(60, 60.0, **steady | columns)
+    fault = Fault(kind, *(NOON_S + 60 * minute for minute in minutes))
+    return FaultyRig(home, site, Hardware(10, 5, 5, 5), NOON * 60, [fault])
+
+
+def run(rig):
+    return rig.run(NOON * 60, NOON * 60 + 60)
+
+
+def longest_breach_s(rig):
+    return max((breach.seconds for breach in rig.breaches), default=0)
+
+
+def test_a_full_battery_is_retested_while_the_export_limit_is_passed():
+    rig = noon("meter_reversed", soc=98, pv_kw=noisy(lambda t: 4.5 + 0 * t, size=0.01))
+    assert run(rig).alarms.keys() == {"power reversed"}
+    assert rig.loop.asked.mode is not Mode.OFF
+    assert longest_breach_s(rig) <= 600
+
+
+def test_a_mode_that_cuts_pv_is_not_avoided_where_we_cut_it_too():
+    rig = noon("drain", soc=21, pv_kw=2.5, buy=-0.1, sell=-0.2)
+    rig.loop.observer.pv_cut.found = dict.fromkeys([Mode.CHARGE, Mode.HOLD], NOON_S)
+    assert run(rig).inverter.soc > 21
+
+
+@pytest.mark.parametrize("kind", ["meter_spikes", "battery_dc_side"])
+def test_the_export_limit_is_held_on_the_meter(kind):
+    def dear_now(time_s):
+        return 0.1 + 0.5 * (abs(time_s - NOON_S) < HOUR_S)
+
+    sunny = kind == "meter_spikes"
+    minutes = (10, 10.5) if sunny else (0, 60)
+    rig = noon(kind, minutes, 100, pv_kw=4.5 * sunny, buy=dear_now, sell=dear_now)
+    assert longest_breach_s(run(rig)) <= 30
+
+
+@pytest.mark.parametrize("kind", ["meter_sticks", "meter_drops_out"])
+def test_without_the_meter_the_batterys_energy_is_booked_at_its_price(kind):
+    rig = run(noon(kind, (10, 40), pv_kw=noisy(lambda t: 2 + 0 * t, size=0.2), sell=0.02))
+    assert rig.loop.controller.ledger.saving == pytest.approx(rig.saving, abs=0.01)
