@@ -3,6 +3,7 @@
 import pytest
 
 from custom_components.varbitrage.core.backtest.hardware import Hardware
+from custom_components.varbitrage.core.observer.suspects import BATTERY_REVERSED
 from custom_components.varbitrage.core.series import HOUR_S
 from custom_components.varbitrage.core.setpoint import Mode
 
@@ -35,8 +36,9 @@ def longest_breach_s(rig):
 
 
 def test_a_full_battery_is_retested_while_the_export_limit_is_passed():
-    rig = noon("meter_reversed", soc=98, pv_kw=noisy(lambda t: 4.5 + 0 * t, size=0.01))
-    assert run(rig).alarms.keys() == {"power reversed"}
+    rig = noon("drain", soc=100, pv_kw=4.5).run(NOON * 60, NOON * 60 + 10)
+    rig.loop.observer.audit.balance.evidence.convict(BATTERY_REVERSED, NOON_S)
+    assert rig.run(NOON * 60 + 10, NOON * 60 + 30).handed_back_s > 0
     assert rig.loop.asked.mode is not Mode.OFF
     assert longest_breach_s(rig) <= 600
 
