@@ -5,7 +5,7 @@ from __future__ import annotations
 from itertools import count
 from typing import Any
 
-from homeassistant.config_entries import ConfigEntry, ConfigFlowResult, FlowType
+from homeassistant.config_entries import SOURCE_SYSTEM, ConfigEntry, ConfigFlowResult, FlowType
 from homeassistant.core import callback
 
 from .actions.take_control import TakeControlFlow
@@ -130,7 +130,7 @@ class VarbitrageConfigFlow(InverterSteps, PriceSteps, domain=DOMAIN):
         """Go on to the confirmation that takes control, which needs the entry running."""
         if self._inverter:
             flows, entry_id = self.hass.config_entries.options, result["result"].entry_id
-            asking = await flows.async_init(entry_id, data={"take_control": True})
+            asking = await flows.async_init(entry_id, context={"source": SOURCE_SYSTEM})
             result["next_flow"] = (FlowType.OPTIONS_FLOW, asking["flow_id"])
         return result
 

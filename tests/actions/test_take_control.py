@@ -1,5 +1,6 @@
 """A chosen inverter is watched, until one confirmation tests it and takes control."""
 
+from homeassistant.config_entries import ConfigEntryState
 from homeassistant.setup import async_setup_component
 import pytest
 
@@ -18,8 +19,9 @@ async def platforms(hass, house):
         assert await async_setup_component(hass, domain, {})
     yield
     # A test under way would wait for ever on the frozen clock.
-    for flow in hass.config_entries.options.async_progress():
-        hass.config_entries.options.async_abort(flow["flow_id"])
+    if house.entry.state is ConfigEntryState.LOADED:
+        house.coordinator.set_enabled(False)
+    await wait(house, 6, 3)
 
 
 async def run(house, fake, seconds):
@@ -33,7 +35,10 @@ async def choose(house, flow_id, *inputs):
 async def watch(house, fake, *answers):
     """Set up from the device, and return the id of the flow that asks to take control."""
     result = await set_up(house.hass, *(answers or ({}, {})), TARIFF, SAVE)
-    house.entry = result["result"]
+    house.entry, flows = result["result"], house.hass.config_entries.options
+    assert flows.async_get(result["next_flow"][1])["step_id"] == "take_control"
+    # The frontend opens a flow of its own.
+    asking = await flows.async_init(house.entry.entry_id)
     await edit(house.hass, house.entry, "dispatch", {"response_s": 6})
     await house.settle()
     await run(house, fake, 12)
@@ -42,7 +47,7 @@ async def watch(house, fake, *answers):
         "off",
         [],
     )
-    return result["next_flow"][1]
+    return asking["flow_id"]
 
 
 async def confirm(house, fake, flow_id, seconds=75):
@@ -73,7 +78,7 @@ async def test_a_battery_that_ignores_the_test_is_handed_back(house, monkeypatch
     fake = install(house.hass, "sigenergy")
     monkeypatch.setattr(type(fake), "battery_w", 0)
     result = await confirm(house, fake, await watch(house, fake))
-    assert "did not move" in result["description_placeholders"]["result"]
+    assert "did not answer" in result["description_placeholders"]["result"]
     assert result["menu_options"] == ["test", "watch"]
     assert (house.state("enabled", "switch"), fake["remote"]) == ("off", "off")
 
@@ -118,19 +123,26 @@ async def test_a_test_that_tells_nothing_may_be_skipped(house):
     assert house.state("enabled", "switch") == "on"
 
 
-@pytest.mark.parametrize("how", ["closed", "switched_off"])
-async def test_an_interrupted_test_hands_the_battery_back(house, how):
+async def test_the_switch_ends_the_test(house):
     fake = install(house.hass, "sigenergy")
     flow_id = await watch(house, fake)
     house.hass.async_create_background_task(choose(house, flow_id, TEST), "choosing")
     await run(house, fake, 30)
     assert fake.battery_w == 1000
-    if how == "closed":
-        house.hass.config_entries.options.async_abort(flow_id)
-    else:
-        house.coordinator.set_enabled(False)
+    house.coordinator.set_enabled(False)
     await run(house, fake, 9)
     assert (house.state("enabled", "switch"), fake["remote"]) == ("off", "off")
+
+
+async def test_with_the_dialog_closed_the_test_goes_on_and_ends_in_a_notification(house):
+    fake = install(house.hass, "sigenergy")
+    flow_id = await watch(house, fake)
+    house.hass.async_create_background_task(choose(house, flow_id, TEST), "choosing")
+    await run(house, fake, 30)
+    house.hass.config_entries.options.async_abort(flow_id)
+    await run(house, fake, 45)
+    assert (house.state("status"), fake["remote"]) == ("ok", "on")
+    assert "the inverter followed" in str(house.hass.data["persistent_notification"])
 
 
 async def test_an_entry_that_is_not_running_cannot_take_control(house):

@@ -192,7 +192,9 @@ async def test_plans_may_not_count_on_what_the_inverter_lacks(hass, modes):
     assert (
         "only these modes: Follow the load, Hold." in result["description_placeholders"]["inverter"]
     )
-    entry = (await go_on(hass, result, SAVE))["result"]
+    result = await go_on(hass, result, SAVE)
+    entry = result["result"]
+    hass.config_entries.options.async_abort(result["next_flow"][1])
     assert (await edit(hass, entry, "battery", wrong))["errors"]["modes"] == "modes_of_inverter"
 
 

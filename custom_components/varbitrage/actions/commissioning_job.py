@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Coroutine, Mapping
 from datetime import timedelta
 import time
 from typing import Any
@@ -23,13 +23,23 @@ _TICK = timedelta(seconds=3)
 async def async_commission_job(
     hass: HomeAssistant, entry: VarbitrageConfigEntry, data: Mapping[str, Any]
 ) -> dict[str, Any]:
-    """Commission the inverter. A refusal comes at once, and is no job."""
-    task = create_eager_task(async_commission(hass, entry, data))
+    """Commission the inverter."""
+    with_reactive = entry.runtime_data.meters.has_reactive and bool(data["reactive_kvar"])
+    return await async_as_job(hass, entry, async_commission(hass, entry, data), with_reactive)
+
+
+async def async_as_job(
+    hass: HomeAssistant,
+    entry: VarbitrageConfigEntry,
+    commissioning: Coroutine[Any, Any, dict[str, Any]],
+    with_reactive: bool,
+) -> dict[str, Any]:
+    """Run it, showing its progress and result. A refusal comes at once, and is no job."""
+    task = create_eager_task(commissioning)
     if task.done() and task.exception():
         return await task
     coordinator, start_s = entry.runtime_data, time.time()
-    phases = 6 if coordinator.meters.has_reactive and data["reactive_kvar"] else 3
-    expected_s = phases * phase_s(coordinator.controller.site)
+    expected_s = (6 if with_reactive else 3) * phase_s(coordinator.controller.site)
     with coordinator.jobs.running(JobName.COMMISSION) as job:
 
         @callback

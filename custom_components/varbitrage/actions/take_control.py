@@ -6,12 +6,12 @@ import asyncio
 import time
 from typing import Any
 
-from homeassistant.config_entries import ConfigEntryState, ConfigFlowResult
+from homeassistant.config_entries import SOURCE_SYSTEM, ConfigEntryState, ConfigFlowResult
 from homeassistant.core import HomeAssistant
 from homeassistant.exceptions import HomeAssistantError
 
 from ..const import DOMAIN, LOGGER
-from ..coordinator import VarbitrageConfigEntry
+from ..coordinator import VarbitrageConfigEntry, VarbitrageCoordinator
 from ..core.settings import read_site
 from ..flow.form import WARNING, Form, async_common
 from ..flow.options import QUICK_S, Input, VarbitrageOptionsFlow
@@ -21,7 +21,9 @@ from ..loop.faults import Fault, translated
 from ..loop.snapshot import Status
 from ..sources.errors import as_code
 from .commissioning import Result, async_commission
+from .commissioning_job import async_as_job
 from .commissioning_steps import phase_s
+from .wording import commissioning_words
 
 type Report = dict[str, Any]
 
@@ -53,24 +55,39 @@ async def async_take_control(hass: HomeAssistant, entry: VarbitrageConfigEntry) 
         await asyncio.sleep(1)
     else:
         return _NOT_READY
-    coordinator, report = entry.runtime_data, _NOT_READY
-    coordinator.on_trial = not coordinator.enabled
-    coordinator.set_enabled(True)
+    coordinator, report = entry.runtime_data, dict(_NOT_READY)
+
+    async def trial() -> dict[str, Any]:
+        # Nothing is awaited between the test and the switch, so no other command gets through.
+        coordinator.on_trial = not coordinator.enabled
+        coordinator.set_enabled(True)
+        try:
+            response = await async_commission(hass, entry, _STEPS)
+            report.update(response["active_power"])
+            return response
+        finally:
+            report["faults"] = _faults(hass, coordinator)
+            coordinator.on_trial = False
+            if entry.state is ConfigEntryState.LOADED and entry.runtime_data is coordinator:
+                coordinator.set_enabled(report["result"] == Result.FOLLOWED)
+
     try:
-        report = (await async_commission(hass, entry, _STEPS))["active_power"]
+        await async_as_job(hass, entry, trial(), with_reactive=False)
     except HomeAssistantError as error:
         LOGGER.warning("%s: the battery could not be tested: %s", entry.title, error)
-    finally:
-        # A refused write is no fault yet, and is forgotten once control is handed back.
-        troubles = (x for each in hass.data[DRIVERS].of(entry.entry_id) for x in each.troubles)
-        faults = [
-            *coordinator.faults.current,
-            *(Fault(x.kind, x.subject, x.found) for x in troubles),
-        ]
-        coordinator.on_trial = False
-        if entry.state is ConfigEntryState.LOADED and entry.runtime_data is coordinator:
-            coordinator.set_enabled(report["result"] == Result.FOLLOWED)
-    return report | {"faults": faults}
+    return report
+
+
+def _faults(hass: HomeAssistant, coordinator: VarbitrageCoordinator) -> list[Fault]:
+    """Return the faults, with the drivers' troubles that are too young to be one."""
+    drivers = hass.data[DRIVERS].of(coordinator.config_entry.entry_id)
+    young = (Fault(x.kind, x.subject, x.found) for each in drivers for x in each.troubles)
+    return [*coordinator.faults.current, *young]
+
+
+async def _async_outlasting(task: asyncio.Task[Report]) -> Report:
+    """Wait for a task, which goes on if the wait is cancelled."""
+    return await asyncio.shield(task)
 
 
 class TakeControlFlow(VarbitrageOptionsFlow):
@@ -80,8 +97,18 @@ class TakeControlFlow(VarbitrageOptionsFlow):
     _report = _NOT_READY
 
     async def async_step_init(self, user_input: Input = None) -> ConfigFlowResult:
-        """Offer the settings. The set-up passes an input, to go straight to the confirmation."""
-        return await (self.async_step_take_control() if user_input else super().async_step_init())
+        """Offer the settings or, straight after the set-up, the confirmation."""
+        flows = self.hass.config_entries.options
+        # The frontend starts a new flow in place of the one that the set-up hands it.
+        handed = flows.async_progress_by_handler(
+            self.handler, match_context={"source": SOURCE_SYSTEM}
+        )
+        waiting = [flow["flow_id"] for flow in handed if flow["step_id"] == "take_control"]
+        for flow_id in waiting:
+            flows.async_abort(flow_id)
+        if waiting or self.source == SOURCE_SYSTEM:
+            return await self.async_step_take_control()
+        return await super().async_step_init()
 
     async def async_step_take_control(self, user_input: Input = None) -> ConfigFlowResult:
         """Ask before anything is written."""
@@ -92,10 +119,11 @@ class TakeControlFlow(VarbitrageOptionsFlow):
         )
 
     async def async_step_test(self, user_input: Input = None) -> ConfigFlowResult:
-        """Show progress while the battery is tested. Closing the dialog cancels the test."""
+        """Show progress while the battery is tested. Closing the dialog does not end the test."""
         if self._test is None:
-            testing = async_take_control(self.hass, self.config_entry)
-            self._test = self.hass.async_create_background_task(testing, f"{DOMAIN} test")
+            start, name = self.hass.async_create_background_task, f"{DOMAIN} take control"
+            testing = start(async_take_control(self.hass, self.config_entry), name)
+            self._test = start(_async_outlasting(testing), name)
             await asyncio.wait([self._test], timeout=QUICK_S)
         if not self._test.done():
             return self.async_show_progress(
@@ -117,7 +145,10 @@ class TakeControlFlow(VarbitrageOptionsFlow):
             await async_common(hass, f"tested_{name}", watts=f"{watts:+}")
             for name, watts in (seen or {}).items()
         ]
-        verdict = await async_common(hass, f"tested_{report['result']}")
+        if report["result"] == _NOT_READY["result"]:
+            verdict = await async_common(hass, "tested_not_ready")
+        else:
+            verdict = commissioning_words({"active_power": report})[0].text(hass)
         faults = dict.fromkeys(map(self._named, report.get("faults", ())))
         untested = ["untested"] if report["result"] in _INCONCLUSIVE else []
         return self.async_show_menu(
