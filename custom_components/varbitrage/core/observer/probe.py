@@ -82,7 +82,7 @@ def within_export_limit(site: Site, live: Live, step: Setpoint) -> Setpoint:
 
 
 def _step_kw(site: Site, live: Live, present_kw: float) -> float | None:
-    now, stored_kwh = live.conditions(0.0, 0.0), site.battery.stored_kwh(live.soc)
+    stored_kwh = site.battery.stored_kwh(live.soc)
     size_kw = max(_STEP_KW, site.battery.min_power_kw)
 
     def breach_kw(battery_kw: float) -> float:
@@ -92,6 +92,9 @@ def _step_kw(site: Site, live: Live, present_kw: float) -> float | None:
 
     steps_kw = () if site.battery.modes else (present_kw + size_kw, present_kw - size_kw)
     for wanted_kw in (0.0, *sorted(steps_kw, key=abs)):
+        # Cutting the PV makes room for a discharge, which is the only step of a full battery.
+        cut = wanted_kw < 0 and site.solar.curtailment
+        now = replace(live, pv_kw=live.pv_kw * (not cut)).conditions(0.0, 0.0)
         kw = limit_power(site, now, wanted_kw, stored_kwh, 2 * site.dispatch.response_s / HOUR_S)
         if abs(kw - present_kw) >= size_kw / 2 and breach_kw(kw) <= breach_kw(present_kw):
             return kw
