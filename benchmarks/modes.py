@@ -2,7 +2,7 @@
 
 python -m benchmarks.modes [NUMBER ...]
 
-Neither may export. Savings have their leftover charge credited.
+Neither may export. Two weeks are scored, with the leftover charge credited.
 """
 
 from __future__ import annotations
@@ -20,7 +20,7 @@ from custom_components.varbitrage.core.files.home import Home
 from custom_components.varbitrage.core.series import DAY_S
 from custom_components.varbitrage.core.site import Mode, Site
 
-WARMUP_DAYS = 28
+WARMUP_DAYS, SCORED_DAYS = 28, 14
 MODES = (Mode.FOLLOW_LOAD, Mode.HOLD, Mode.CHARGE)
 CASES = (
     "de_spring",
@@ -35,6 +35,8 @@ TITLES = ("Home", "With powers", "With modes", "Kept", "Self-consumption", "Mode
 
 def row(name: str, home: Home, site: Site) -> list[str]:
     """Backtest both batteries."""
+    end_s = home.start_s[0] + (WARMUP_DAYS + SCORED_DAYS) * DAY_S
+    home = home.rows(slice(int(home.start_s.searchsorted(end_s))))
     battery = replace(site.battery, grid_export=False)
     powers = run_backtest(home, replace(site, battery=battery), WARMUP_DAYS)
     with patch.object(Plant, "run", autospec=True, side_effect=Plant.run) as run:

@@ -18,7 +18,7 @@ from .engines import follow, search_terms
 from .engines.curves import SLOPE_DECIMALS, Curve
 from .engines.mode_passes import expected_costs_to_go
 from .engines.passes import CostsToGo
-from .engines.peak_months import with_shared_caps
+from .engines.peak_months import defended, with_shared_caps
 from .engines.stepcost import StepCost
 from .engines.terms import goal_price, holds_limit, targets_kwh
 from .forecast.request import Spread
@@ -136,8 +136,9 @@ def _worth(problem: Problem, offers: _Offers, moves: list[Floats]) -> Floats:
 
     worth, hours = np.empty((steps, scenarios, CELLS)), problem.hours.tolist()
     tapers = {length_h: _tapers(battery, length_h) for length_h in set(hours)}
+    with_defence = defended(problem, CELLS)
     for step in range(steps - 1, -1, -1):
-        ahead += goals[step]
+        np.add(with_defence(step, ahead), goals[step], out=ahead)
         worth[step] = ahead
         pieces = np.minimum(np.maximum(shifted[rows, offset[step]], low[step]), high[step])
         sums = blend[step] @ pieces

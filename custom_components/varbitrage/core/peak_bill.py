@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -48,7 +49,16 @@ def mean_of_highest(grid: Grid, day_peaks_kw: Iterable[float]) -> float:
 
 def period_starts(clock: Clock, time_s: Floats, length_s: float) -> Ints:
     """Return the UTC start of each local period, so that a repeated hour is two periods."""
-    return (time_s - clock.local_s(time_s) % length_s).round().astype(np.int64)
+    return _period_starts(time_s, clock.local_s(time_s), length_s)
+
+
+def _period_starts(time_s: Floats, local_s: Floats, length_s: float) -> Ints:
+    return (time_s - local_s % length_s).round().astype(np.int64)
+
+
+@lru_cache(maxsize=4)
+def _counted_hours(hours: tuple[int, ...]) -> Bools:
+    return np.isin(np.arange(24), hours)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,16 +81,16 @@ class Intervals:
     @classmethod
     def of(cls, grid: Grid, clock: Clock, start_s: Floats, hours: Floats) -> Intervals:
         """Group steps that start at these times."""
-        quarter, firsts = _groups(period_starts(clock, start_s, QUARTER_S))
-        start_s = start_s[firsts]
-        keys = period_starts(clock, start_s, grid.peak_minutes * 60)
+        local_s = clock.local_s(start_s)
+        quarter, firsts = _groups(_period_starts(start_s, local_s, QUARTER_S))
+        start_s, local_s = start_s[firsts], local_s[firsts]
+        keys = _period_starts(start_s, local_s, grid.peak_minutes * 60)
         interval, firsts = _groups(keys)
         spans = np.bincount(interval[quarter], hours).astype(np.float64)
         if grid.peak_minutes * 60 > QUARTER_S:
             spans = np.maximum(spans, grid.peak_minutes * 60 / HOUR_S)
-        start_s = start_s[firsts]
-        counted = np.isin(np.arange(24), grid.peak_hours)[clock.hour_of_day(start_s)]
-        days, months = clock.day(start_s), clock.month(start_s)
+        days, hour = np.divmod((local_s[firsts] // HOUR_S).astype(np.int64), 24)
+        counted, months = _counted_hours(grid.peak_hours)[hour], clock.month(start_s[firsts])
         return cls(quarter, interval, hours, keys[firsts], spans, counted, days, months)
 
     @property

@@ -12,6 +12,7 @@ from .forecast import adaptive, paper
 from .forecast.horizon import Sides, published_until_s, read_sides, step_edges
 from .forecast.request import PlanRequest, Spread
 from .hedge import can_hedge, hedged_plan
+from .peak_outlook import PeakOutlook
 from .physics import Conditions
 from .problem import InfeasibleError, Plan, Problem
 from .series import HOUR_S, QUARTER_S, Floats
@@ -38,6 +39,7 @@ class Planner:
     def __init__(self) -> None:
         self._fits = paper.PriceFits()
         self._sides: Sides | None = None
+        self._outlook: PeakOutlook | None = None
 
     def plan(self, request: PlanRequest) -> Outcome:
         """Forecast and solve. Raises `PlanError`, and then leaves no trace."""
@@ -56,8 +58,13 @@ class Planner:
         problem = Problem(
             site, edges_s, conditions, request.stored_kwh, end_value, request.clock, request.totals
         )
+        outlook = self._outlook
+        if site.grid.bills_peaks and site.battery.ceiling_kwh > site.battery.floor_kwh:
+            if outlook is None or not outlook.is_current(problem, request.history):
+                outlook = PeakOutlook(problem, request.history)
+            problem = outlook.applied_to(problem)
         outcome = solve_problem(problem, forecast.spread, published_until_s(sides))
-        self._fits, self._sides = fits, sides
+        self._fits, self._sides, self._outlook = fits, sides, outlook
         return replace(outcome, buy_known=buy.kind(sell), sell_known=sell.kind(buy))
 
 

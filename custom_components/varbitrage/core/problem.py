@@ -17,6 +17,7 @@ from .tariff import Totals
 
 # A grid limit counts as held to within a watt.
 LIMIT_TOLERANCE_KW = 1e-3
+DEFENCE_BANDS = 16
 
 
 def beyond_limits_kw(grid: Grid, grid_kw: Floats) -> Floats:
@@ -43,7 +44,8 @@ class Problem:
 
     `end_value` is the worth of each kWh stored at the end; "auto" has been resolved.
     `likely_peaks_kw` are the billed peaks that the horizon's months will probably reach anyway.
-    With none, the bill ends with the horizon.
+    With none, the bill ends with the horizon. `defence` is what a kWh kept at each step's end saves
+    in peaks that no forecast shows, in equal bands from the floor to the ceiling.
     """
 
     site: Site
@@ -54,6 +56,7 @@ class Problem:
     clock: Clock = field(default_factory=Clock)
     totals: Totals = field(default_factory=Totals)
     likely_peaks_kw: tuple[float, ...] = ()
+    defence: Floats | None = None
 
     @cached_property
     def peak_intervals(self) -> Intervals:
@@ -90,7 +93,9 @@ class Problem:
     def part(self, first: int, stop: int, stored_kwh: float) -> Problem:
         """Return some of the steps as a problem that starts from this stored energy."""
         edges_s, conditions = self.edges_s[first : stop + 1], self.conditions[first:stop]
-        return replace(self, edges_s=edges_s, conditions=conditions, stored_kwh=stored_kwh)
+        return replace(
+            self, edges_s=edges_s, conditions=conditions, stored_kwh=stored_kwh, defence=None
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ import numpy as np
 
 from .physics import Conditions
 from .planner import Outcome, Spread, solve_problem
-from .problem import Plan, Problem
+from .problem import DEFENCE_BANDS, Plan, Problem
 from .series import Clock, Floats
 from .settings import read_site, write_site
 from .tariff import Totals
@@ -37,6 +37,8 @@ def dump(outcome: Outcome) -> dict[str, Any]:
         "end_value": float(problem.end_value),
         "clock": {name: list(values) for name, values in vars(problem.clock).items()},
         "totals": problem.totals.as_dict(),
+        "likely_peaks_kw": list(problem.likely_peaks_kw),
+        "defence": None if problem.defence is None else problem.defence.tolist(),
         "spread": None if outcome.spread is None else outcome.spread.as_dict(),
         "fell_back": outcome.fell_back,
         "plan": {name: getattr(plan.run, name).tolist() for name in _SETPOINTS},
@@ -96,6 +98,8 @@ def _read_problem(data: Mapping[str, Any]) -> Problem:
             tuple(_floats(data["clock"], "changes_s", changes).tolist()),
         ),
         totals=Totals.from_dict(data["totals"]),
+        likely_peaks_kw=tuple(float(kw) for kw in data.get("likely_peaks_kw", ())),
+        defence=_floats(data, "defence", steps, DEFENCE_BANDS) if data.get("defence") else None,
     )
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .peak_bill import Intervals, mean_of_highest, month_charge, period_starts
+from .peak_bill import Intervals, mean_of_highest, month_charge, period_starts, rule_name
 from .physics import Conditions
 from .power_factor import excess_kvar
 from .series import HOUR_S, QUARTER_S, Bools, Clock, Floats, Ints
@@ -200,6 +200,10 @@ def _settle_peaks(
     site: Site, clock: Clock, metered: Metered, totals: Totals
 ) -> tuple[float, Totals]:
     grid, charge = site.grid, 0.0
+    if len(metered.hours) == 1 and not rule_name(grid) and not grid.bills_peaks:
+        # Every site books each quarter hour, and keeps its peak in case a charge is set later.
+        totals = totals.in_month(site, clock.month(metered.start_s).item())
+        return charge, totals.with_peaks(grid, [(0, metered.grid_kw.item())])
     found = Intervals.of(grid, clock, metered.start_s, metered.hours)
     kwh = found.import_kwh(metered.grid_kw) + totals.interval_kwh * (
         found.start_s == totals.interval

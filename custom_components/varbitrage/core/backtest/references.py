@@ -7,15 +7,17 @@ import math
 
 import numpy as np
 
+from ..engines import solve
 from ..engines.builtin import sweep
 from ..engines.deadline import Deadline
 from ..engines.terms import base_terms
 from ..files.home import Home
 from ..modes import taking_powers
-from ..physics import Conditions, self_consumption
+from ..peak_bill import charge_per_kw
+from ..physics import Conditions, Operation, self_consumption
 from ..problem import Problem
-from ..series import DAY_S, HOUR_S, Floats
-from ..site import Site, Strategy
+from ..series import DAY_S, HOUR_S, Floats, Ints
+from ..site import Battery, BillingMethod, Planning, Site, Strategy
 
 
 def self_consumption_power(home: Home, site: Site) -> Floats:
@@ -42,21 +44,58 @@ def perfect_power(home: Home, site: Site, end_value: float = 0.0) -> Floats:
     by the home. A plan that paid for any of them would be no upper bound on it. Each kWh stored
     at the end adds `end_value`.
     """
-    floor_soc = site.battery.floor_kwh * site.battery.soc_per_kwh
     energy_only = Site(
-        battery=replace(
-            taking_powers(site.battery), min_power_kw=0.0, min_soc=floor_soc, reserve_soc=0.0
-        ),
+        battery=_unbound(site.battery),
         solar=site.solar,
         power_factor=replace(site.power_factor, strategy=Strategy.OFF),
         grid=replace(site.grid, peak_charge=0.0, peak_steps=()),
     )
+    problem, steps = _problem(home, energy_only, end_value)
+    terms = replace(base_terms(problem), limit_price=np.zeros_like(problem.hours))
+    return sweep(problem, terms, Deadline(math.inf)).battery_kw[steps]
+
+
+def bills_reactive(site: Site, rows: Conditions) -> bool:
+    """Return whether the reactive charge is on the bill. With `off`, a step's penalty is not."""
+    ignored = site.power_factor.strategy is Strategy.OFF
+    by_step = site.reactive_billing.method is BillingMethod.STEP
+    return bool(rows.load_kvar.any()) and not (ignored and by_step)
+
+
+def has_other_charges(site: Site, rows: Conditions) -> bool:
+    """Return whether the bill has more on it than energy."""
+    return site.grid.bills_peaks or bills_reactive(site, rows)
+
+
+def least_bill(home: Home, site: Site, end_value: float) -> Operation:
+    """Return the flows with the lowest whole bill: energy, wear, peak and reactive charges."""
+    strategy = Strategy.PENALTY if bills_reactive(site, home.conditions) else Strategy.OFF
+    billed = Site(
+        battery=_unbound(site.battery),
+        solar=site.solar,
+        power_factor=replace(site.power_factor, strategy=strategy),
+        reactive_billing=site.reactive_billing,
+        grid=site.grid,
+        planner=Planning(time_limit_s=math.inf),
+    )
+    problem, steps = _problem(home, billed, end_value)
+    return Operation(*(values[steps] for values in vars(solve(problem).run).values()))
+
+
+def _unbound(battery: Battery) -> Battery:
+    """Return the battery free of its modes, its least power and any duty to refill a reserve."""
+    floor_soc = battery.floor_kwh * battery.soc_per_kwh
+    return replace(taking_powers(battery), min_power_kw=0.0, min_soc=floor_soc, reserve_soc=0.0)
+
+
+def _problem(home: Home, site: Site, end_value: float) -> tuple[Problem, Ints]:
+    """Return a home as one problem, and the steps that are its rows."""
     edges_s = np.union1d(home.start_s, home.end_s)
     steps = np.searchsorted(edges_s, home.start_s)
     rows = home.conditions
     # A gap becomes a step whose prices make any use of the battery a loss.
-    forbidding = 2 * float(np.abs([rows.buy, rows.sell]).max()) / site.battery.charge_efficiency
-    forbidding /= site.battery.discharge_efficiency
+    forbidding = 2 * float(np.abs([rows.buy, rows.sell]).max()) + 4 * charge_per_kw(site.grid)
+    forbidding /= site.battery.charge_efficiency * site.battery.discharge_efficiency
 
     def with_gaps(values: Floats, in_gap: float) -> Floats:
         filled = np.full(len(edges_s) - 1, in_gap)
@@ -66,6 +105,4 @@ def perfect_power(home: Home, site: Site, end_value: float = 0.0) -> Floats:
     in_gap = {"buy": forbidding, "sell": -forbidding}
     conditions = Conditions(*(with_gaps(v, in_gap.get(k, 0.0)) for k, v in vars(rows).items()))
     stored_kwh = site.battery.stored_kwh(site.battery.initial_soc)
-    problem = Problem(energy_only, edges_s, conditions, stored_kwh, end_value)
-    terms = replace(base_terms(problem), limit_price=np.zeros_like(problem.hours))
-    return sweep(problem, terms, Deadline(math.inf)).battery_kw[steps]
+    return Problem(site, edges_s, conditions, stored_kwh, end_value, home.clock), steps

@@ -19,6 +19,7 @@ from ..series import DAY_S, HOUR_S, QUARTER_S, Bools, Floats, Slots
 from ..settings import write_site
 from ..site import Site
 from . import report_figures as figures
+from .references import has_other_charges
 from .report_charts import Axis, Series, Shape, chart
 from .report_figures import RUN_LABELS, Rows, fixed, shown_run
 from .result import BacktestResult, Run
@@ -53,10 +54,11 @@ def _sections(result: BacktestResult, currency: str) -> Iterator[str]:
         "<p>Saving is the energy bill without a battery, less the bill with it, less wear. "
         f"Each kWh more in the battery at the end is credited at {result.leftover_price:.3f}, "
         "the least that it cost to store on the last day. "
-        "Self-consumption stores surplus PV and covers the load. Perfect foresight knows every "
-        "price and load, so no controller saves more. "
-        "Neither supplies reactive power.</p>"
+        "Self-consumption stores surplus PV and covers the load, and supplies no reactive power. "
+        "Perfect foresight knows every price and load, and has the lowest bill.</p>"
     )
+    if has_other_charges(result.site, result.conditions):
+        yield "<p>The gain on the whole bill adds the peak and reactive charges avoided.</p>"
     yield "<h2>Over time</h2>"
     yield from _running_totals(result)
     if len(rows := _month_rows(result)) > 2:
@@ -75,9 +77,8 @@ def _sections(result: BacktestResult, currency: str) -> Iterator[str]:
 
 
 def _headline(result: BacktestResult, currency: str) -> str:
-    saving = result.credited_saving(result.controller)
-    share = result.credited_share(result.controller)
-    gain = saving - result.credited_saving(result.self_consumption)
+    saving, share = result.whole_gain(result.controller), result.whole_share(result.controller)
+    gain = saving - result.whole_gain(result.self_consumption)
     tiles = {
         "saved against no battery": f"{fixed(saving, 2)} {currency}",
         f"{'more' if gain >= 0 else 'less'} than self-consumption": f"{abs(gain):.2f} {currency}",

@@ -14,6 +14,7 @@ from ..physics import Conditions
 from ..series import DAY_S, HOUR_S, Floats
 from ..site import Site
 from ..tariff import running_rate
+from .references import has_other_charges
 from .result import BacktestResult, Run
 
 RUN_LABELS = {
@@ -46,12 +47,16 @@ def row_savings(result: BacktestResult, run: Run) -> Floats:
 
 def comparison(result: BacktestResult) -> dict[str, dict[str, Any]]:
     """Return each run's figures. `cost` is the energy bill with wear, which `saving` compares."""
-    return {name: _figures(result, getattr(result, name)) for name in (*RUN_LABELS, "best")}
+    names = (*RUN_LABELS, "best", "whole_bill")
+    return {name: _figures(result, getattr(result, name)) for name in names}
 
 
 def credited_savings(result: BacktestResult) -> dict[str, float]:
     """Return the leading figures, under their keys at the top of the JSON."""
     return {
+        "whole_gain": result.whole_gain(result.controller),
+        "self_consumption_whole_gain": result.whole_gain(result.self_consumption),
+        "best_whole_gain": result.whole_gain(result.whole_bill),
         "credited_saving": result.credited_saving(result.controller),
         "self_consumption_credited_saving": result.credited_saving(result.self_consumption),
         "best_credited_saving": result.credited_saving(result.best),
@@ -59,8 +64,8 @@ def credited_savings(result: BacktestResult) -> dict[str, float]:
 
 
 def shown_run(result: BacktestResult, name: str) -> Run:
-    """Return the run that tables and charts show under a label: the fairer perfect foresight."""
-    run: Run = result.best if name == "perfect" else getattr(result, name)
+    """Return the run that tables and charts show under a label: the fairest perfect foresight."""
+    run: Run = result.whole_bill if name == "perfect" else getattr(result, name)
     return run
 
 
@@ -70,6 +75,8 @@ def _figures(result: BacktestResult, run: Run) -> dict[str, Any]:
         result.site, result.conditions, flows.grid_kw, flows.battery_kw, flows.battery_kvar
     )
     return {
+        "whole_gain": result.whole_gain(run),
+        "whole_share": result.whole_share(run),
         "credited_saving": result.credited_saving(run),
         "credited_share": result.credited_share(run),
         "leftover_credit": result.leftover_credit(run),
@@ -103,8 +110,10 @@ def _has_reactive(_: Site, rows: Conditions) -> bool:
 
 
 LINES = (
+    Line("whole_gain", "Gain on the whole bill", 2, has_other_charges),
+    Line("whole_share", "Share of perfect, %", 1, has_other_charges),
     Line("credited_saving", "Saving with charge left", 2),
-    Line("credited_share", "Share of perfect, %", 1),
+    Line("credited_share", "Share of perfect, %", 1, lambda *home: not has_other_charges(*home)),
     Line("saving", "Saving", 2),
     Line("leftover_credit", "Credit for charge left", 2),
     Line("cost", "Energy bill with wear", 2),

@@ -13,7 +13,7 @@ from ..metrics import Metrics, measure
 from ..physics import Conditions, Operation, operate, stored_rate_kw
 from ..series import HOUR_S, Clock, Floats
 from ..site import Site
-from .references import leftover_price, perfect_power
+from .references import bills_reactive, has_other_charges, least_bill, leftover_price, perfect_power
 
 
 class BacktestError(ValueError):
@@ -108,6 +108,27 @@ class BacktestResult:
         """Return a run's share of the best credited saving, if there is any to share."""
         best = self.credited_saving(self.best)
         return self.credited_saving(run) / best if best > 1e-9 else None
+
+    @cached_property
+    def whole_bill(self) -> Run:
+        """Perfect foresight that minimises the whole bill, with its leftover charge credited."""
+        if not has_other_charges(self.site, self.conditions):
+            return self.best
+        run = least_bill(self._home, self.site, self.leftover_price)
+        return Run.scored(self._home, self.site, run)
+
+    def whole_gain(self, run: Run) -> float:
+        """Return a run's credited saving, plus the peak and reactive charges that it avoids."""
+        without, metrics = self.no_battery.metrics, run.metrics
+        gain = self.credited_saving(run) + without.peak_charge - metrics.peak_charge
+        if bills_reactive(self.site, self.conditions):
+            gain += without.reactive_charge - metrics.reactive_charge
+        return gain
+
+    def whole_share(self, run: Run) -> float | None:
+        """Return a run's share of the highest gain on the whole bill, if there is any to share."""
+        best = self.whole_gain(self.whole_bill)
+        return self.whole_gain(run) / best if best > 1e-9 else None
 
     @property
     def _home(self) -> Home:

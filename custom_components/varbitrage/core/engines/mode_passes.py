@@ -14,6 +14,7 @@ from ..series import Floats
 from .curves import Curve
 from .lattice import levels_kwh, mode_draws_kwh
 from .passes import idle_gap_kw
+from .peak_months import defended
 from .stepcost import StepCost
 from .terms import forced_start_kw, goal_price, targets_kwh, typical_price
 
@@ -69,7 +70,12 @@ def expected_costs_to_go(
 
     to_go = np.tile(-problem.end_value * levels, (len(apart), 1))
     means = np.empty((len(hours), len(levels)))
+    widths = np.diff(levels)
+    with_defence = defended(problem, len(widths))
     for step in range(len(hours) - 1, -1, -1):
+        if problem.defence is not None:
+            worth = with_defence(step, -np.diff(to_go) / widths)
+            to_go[:, 1:] = to_go[:, :1] - (worth * widths).cumsum(axis=1)
         if targets[step] > levels[0]:
             to_go += shortfall_price * np.maximum(targets[step] - levels, 0.0)
         means[step] = chances[step] @ to_go
@@ -77,7 +83,6 @@ def expected_costs_to_go(
         after_kwh = np.minimum(np.maximum(levels + change_kwh[step], least_kwh), most_kwh)
         costs = np.interp(after_kwh + apart, all_levels, to_go.ravel())
         to_go = moves[step] @ (costs + price[step] * (after_kwh - levels)).min(axis=0)
-    widths = np.diff(levels)
     cells = array("d", widths.tobytes())
     return [
         Curve(levels[0], cells, array("d", x.tobytes()), False) for x in np.diff(means) / widths

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 import math
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from ..peak_bill import charge_per_kw, mean_of_highest, month_charge, step_of
 from ..physics import Conditions, power_bounds
-from ..problem import Problem, Terms
+from ..problem import DEFENCE_BANDS, Problem, Terms
 from ..series import Floats, Ints
 from ..site import Grid
 
@@ -44,6 +45,10 @@ class Month:
     def charge(self, caps_kw: Floats) -> float:
         """Return the month's charge if every day reaches its cap."""
         return month_charge(self.grid, self.level_kw(caps_kw))
+
+    def added_charge(self, caps_kw: Floats) -> float:
+        """Return by how much that is more than with no further import."""
+        return self.charge(caps_kw) - self.charge(np.zeros_like(caps_kw))
 
     def caps_kw(self, level_kw: float, own_kw: Floats | None = None) -> Floats:
         """Return the highest caps for a billed peak, the same on days with no cap of their own."""
@@ -115,12 +120,13 @@ class PeakMonths:
         means_kw = (self.intervals.import_kwh(grid_kw) + self.past_kwh) / self.intervals.hours
         return _daily_highest(month.day_of_interval, means_kw[month.intervals])
 
-    def added_charge(self, terms: Terms) -> float:
+    def added_by_caps(self, terms: Terms) -> float:
         """Return what reaching the terms' caps adds to the bill."""
-        return sum(
-            month.charge(caps_in(month, terms)) - month.charge(np.zeros_like(month.reached_kw))
-            for month in self.months
-        )
+        return sum(month.added_charge(caps_in(month, terms)) for month in self.months)
+
+    def added_by_import(self, grid_kw: Floats) -> float:
+        """Return what these flows add to the bill, beyond what is sunk."""
+        return sum(month.added_charge(self.day_peaks_kw(month, grid_kw)) for month in self.months)
 
     def shared(self, terms: Terms, now: Conditions) -> Terms:
         """Return the terms with each interval's cap shared out among its steps.
@@ -184,6 +190,18 @@ def peak_price(problem: Problem) -> Floats:
     found = problem.peak_intervals
     hours = np.maximum(found.hours, _SHORTEST_HOURS)[found.of_step]
     return np.asarray(charge_per_kw(problem.site.grid) / hours)
+
+
+def defended(problem: Problem, cells: int) -> Callable[[int, Floats], Floats]:
+    """Return what adds a step's `defence` to the worth of a kWh in each of so many equal cells.
+
+    It stops well short of the peak's price, or the kWh would not be spent on a peak.
+    """
+    if problem.defence is None:
+        return lambda _, worth: worth
+    defence = problem.defence[:, np.arange(cells) * DEFENCE_BANDS // cells]
+    most = (0.5 * problem.site.battery.discharge_efficiency * peak_price(problem)).tolist()
+    return lambda step, worth: np.maximum(worth, np.minimum(worth + defence[step], most[step]))
 
 
 def _daily_highest(day: Ints, values: Floats) -> Floats:

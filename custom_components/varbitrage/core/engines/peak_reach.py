@@ -23,7 +23,7 @@ def defence_kwh(site: Site, now: Conditions, hours: Floats, caps_kw: Floats) -> 
     return np.asarray(-stored_rate_kw(site.battery, power_kw) * hours)
 
 
-def depth_kwh(drawn_kwh: Floats, first_kwh: float = 0.0) -> Floats:
+def depth_kwh(drawn_kwh: Floats, first_kwh: Floats | float = 0.0) -> Floats:
     """Return how far below full a battery of any size is after each of these draws."""
     total_kwh = drawn_kwh.cumsum(axis=-1)
     fullest_kwh = np.minimum(np.minimum.accumulate(total_kwh, axis=-1), -first_kwh)

@@ -14,7 +14,7 @@ from .builtin import Solution, sweep, swept_cost
 from .check import is_possible
 from .deadline import Deadline
 from .linesearch import narrow
-from .objective import total_cost
+from .objective import settlement, total_cost
 from .peak_months import PeakMonths
 from .peaks import search_caps
 from .terms import cost_tolerance
@@ -50,7 +50,7 @@ def _from(
     terms, tolerance = found.terms, cost_tolerance(problem)
     top = np.array([[register.top_price] for register in windows.registers])
     move, stride = np.zeros_like(prices), top
-    peak_cost = PeakMonths(problem).added_charge(terms) if problem.site.grid.bills_peaks else 0.0
+    peak_cost = PeakMonths(problem).added_by_caps(terms) if problem.site.grid.bills_peaks else 0.0
     battery_kw, least, bound = np.zeros_like(problem.hours), np.inf, -np.inf
     for attempt in range(_MOST_ROUNDS):
         if attempt:
@@ -81,7 +81,12 @@ def _score(problem: Problem, windows: Windows, battery_kw: Floats) -> tuple[floa
     """Return the true cost of these powers, and the marginal prices that they leave."""
     allocation = windows.allocate(battery_kw)
     run = operate(problem.site, problem.conditions, battery_kw, allocation.total_kvar)
-    return total_cost(problem, run), allocation.prices
+    cost = total_cost(problem, run)
+    if problem.site.grid.bills_peaks:
+        # The bounds leave out a month's least charge, and a peak that it will reach anyway.
+        cost += PeakMonths(problem).added_by_import(run.grid_kw)
+        cost -= settlement(problem, run).peak_charge
+    return cost, allocation.prices
 
 
 def _blend(

@@ -9,14 +9,14 @@ import numpy as np
 
 from ..modes import taking_powers
 from ..problem import CostToGo, Plan, PlanError, Problem, Terms
-from ..site import Engine, Strategy
+from ..site import Battery, Engine, Strategy
 from .builtin import Solution, sweep, without_limit
 from .deadline import Deadline
 from .objective import remainder
 from .peaks import search_caps
 from .schedule import checked_plan, operation
 from .shadow import search_prices
-from .terms import base_terms, charges_early
+from .terms import base_terms
 from .windows import is_windowed
 
 
@@ -53,15 +53,20 @@ def search_terms(problem: Problem) -> Terms:
     settled = not site.grid.bills_peaks or (site.grid.peak_steps and problem.likely_peaks_kw)
     if settled and not is_windowed(site):
         return base_terms(problem)
-    plain = replace(
-        taking_powers(site.battery),
+    site = replace(site, battery=plain_battery(site.battery))
+    return _search(replace(problem, site=site), Deadline(site.planner.time_limit_s)).terms
+
+
+def plain_battery(battery: Battery) -> Battery:
+    """Return the battery without the modes, least power and curves that slow a sweep down."""
+    return replace(
+        taking_powers(battery),
         min_power_kw=0.0,
         running_loss_kw=0.0,
         charge_curve=(),
         discharge_curve=(),
+        charge_early=battery.charge_early or bool(battery.charge_curve),
     )
-    site = replace(site, battery=replace(plain, charge_early=charges_early(site)))
-    return _search(replace(problem, site=site), Deadline(site.planner.time_limit_s)).terms
 
 
 def _check_problem(problem: Problem) -> None:
