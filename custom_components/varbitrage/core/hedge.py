@@ -9,7 +9,6 @@ from __future__ import annotations
 
 from array import array
 from dataclasses import dataclass
-from itertools import accumulate
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -48,7 +47,7 @@ def hedged_plan(problem: Problem, spread: Spread) -> Plan:
     """Return the checked plan whose worth of stored energy allows for the spread."""
     problem = problem.with_standby()
     terms = search_terms(problem)
-    chances, moves = _chain(problem, spread)
+    chances, moves = spread.chain(problem.hours)
     scenarios = spread.around(problem.conditions)
     shared = with_shared_caps(problem, terms, scenarios)
     if problem.site.battery.modes:
@@ -57,18 +56,6 @@ def hedged_plan(problem: Problem, spread: Spread) -> Plan:
         worth = _worth(problem, _offers(problem, scenarios, shared), moves)
         to_go = _costs_to_go(problem, (chances[:, None] @ worth)[:, 0])
     return follow(problem, terms, to_go)
-
-
-def _chain(problem: Problem, spread: Spread) -> tuple[Floats, list[Floats]]:
-    """Return the scenarios' chances in each step, and the transitions that lead into it.
-
-    The spread's transitions are a quarter hour's; a shorter step moves less.
-    """
-    shares, stay = np.minimum(problem.hours * 4, 1.0), np.eye(len(spread.chances))
-    shares[: spread.settled_steps] = 0.0
-    by_share = {x: x * spread.transitions + (1 - x) * stay for x in set(shares.tolist())}
-    moves = [by_share[share] for share in shares.tolist()]
-    return np.array(list(accumulate(moves, np.matmul, initial=spread.chances))[1:]), moves
 
 
 @dataclass(frozen=True, eq=False)
