@@ -8,7 +8,9 @@ import pytest
 from custom_components.varbitrage.core.backtest import run_backtest
 from custom_components.varbitrage.core.forecast.provided import day_ahead
 from custom_components.varbitrage.core.history import Channel
-from custom_components.varbitrage.core.planner import Planner
+from custom_components.varbitrage.core.physics import Conditions
+from custom_components.varbitrage.core.planner import Planner, Spread, solve_problem
+from custom_components.varbitrage.core.problem import Problem
 from custom_components.varbitrage.core.series import DAY_S, HOUR_S, NO_SLOTS
 from tests.core.backtest.test_backtest import SCORED_S, WARMUP, home
 from tests.core.world import (
@@ -16,6 +18,7 @@ from tests.core.world import (
     MONDAY,
     PAPER,
     SITE,
+    changed,
     evening_load,
     forecast,
     hour,
@@ -139,6 +142,19 @@ def test_a_backtest_buys_for_the_surprise_that_a_forecast_announces(quantity):
         for each in (blind, replace(blind, **truth))
     ]
     assert bought[1] > bought[0] + 3
+
+
+def test_one_night_s_car_is_not_spread_over_the_other_nights():
+    """Half the scenarios have a car for four hours, so charge is worth 0.30 or 0.05: 0.175."""
+    lossless = {"charge_efficiency": 1, "discharge_efficiency": 1, "wear_cost": 0, "min_soc": 0}
+    zeros, first = np.zeros(17), np.arange(17) == 0
+    now = Conditions(3.5 * ~first, zeros, zeros, zeros, zeros + 0.3, 0.2 * first)
+    problem = Problem(changed(battery=lossless), np.arange(18) * 900.0, now, 1.0, 0.05)
+    errors, none, chances = np.outer([-1, 1], now.load_kw), np.zeros((2, 17)), np.full(2, 0.5)
+    swapping = Spread(errors, none, none, none, chances, 0.85 * np.eye(2) + 0.15 * chances)
+    assert solve_problem(problem, swapping).plan.run.battery_kw[0] == 0
+    parted = Spread.from_dict(replace(swapping, apart_kwh=2.0).as_dict())
+    assert solve_problem(problem, parted).plan.run.battery_kw[0] < -3
 
 
 def test_a_provider_s_last_word_does_not_replace_the_one_that_plans_relied_on():
