@@ -26,10 +26,10 @@ async def wait_until(problem: Callable[[], Awaitable[str | None]], timeout_s: fl
 class Client:
     """Acts as the owner of one Home Assistant."""
 
-    def __init__(self, session: ClientSession, url: str) -> None:
+    def __init__(self, session: ClientSession, url: str, token: str = "") -> None:
         self._session = session
         self._url = url
-        self._token = ""
+        self._token = token
 
     async def onboard(self) -> None:
         """Create the owner as soon as Home Assistant answers, and wait until it has started."""

@@ -4,4 +4,5 @@ recorder:
 history:
 energy:
 automation: !include automations.yaml
-simulated_home:
+# The simulated home, under the domain of the integration that it stands in for.
+sigen:

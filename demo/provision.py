@@ -1,53 +1,51 @@
-"""Sets Varbitrage up as a user would: the config flow, the blueprint and a dashboard."""
+"""Sets Varbitrage up as a user would: from the inverter's device, with a dashboard."""
 
 from typing import Any
 
 from .client import Client, wait_until
 from .server import DemoError
-from .simulated_home.home import CAPACITY_WH, MAX_POWER_W, RATING_VA
+from .simulated_home.inverter import RATING_KVA, WRITES_PER_DAY
 
 DASHBOARD = "varbitrage-demo"
 _TIMEOUT_S = 300
 
-_CONFIG_STEPS: dict[str, dict[str, Any]] = {
-    "user": {
-        "power": ["sensor.grid_power"],
-        "power_at": "grid",
-        "soc": "sensor.battery_level",
-        "battery_power": ["sensor.inverter_power"],
-        "pv": ["sensor.pv_power"],
-        "reactive_power": {
-            "reactive": ["sensor.grid_reactive_power"],
-            "battery_reactive": ["sensor.inverter_reactive_power"],
+type Steps = tuple[tuple[str, dict[str, Any]], ...]
+
+# The inverter fills in the rest. The two detours add what power factor correction needs.
+_CONFIG_STEPS: Steps = (
+    ("device", {}),
+    (
+        "prepare",
+        {
+            "more": {
+                "reactive": "number.inverter_reactive_setpoint",
+                "writes_per_day": WRITES_PER_DAY // 2,
+            }
         },
-    },
-    "battery": {
-        "capacity_kwh": CAPACITY_WH / 1000,
-        "max_charge_kw": MAX_POWER_W / 1000,
-        "details": {"wear_cost": 0.02},
-        "converter": {"converter_kva": RATING_VA / 1000},
-    },
-    "prices": {
-        "buy_entity_id": "sensor.electricity_price",
-        "sell_entity_id": "sensor.feed_in_price",
-    },
-    "confirm": {"next_step_id": "save"},
-}
+    ),
+    (
+        "prices",
+        {"buy_entity_id": "sensor.electricity_price", "sell_entity_id": "sensor.feed_in_price"},
+    ),
+    ("confirm", {"next_step_id": "user"}),
+    (
+        "user",
+        {
+            "reactive_power": {
+                "reactive": ["sensor.grid_reactive_power"],
+                "battery_reactive": ["sensor.inverter_reactive_power"],
+            }
+        },
+    ),
+    ("confirm", {"next_step_id": "battery"}),
+    ("battery", {"details": {"wear_cost": 0.02}, "converter": {"converter_kva": RATING_KVA}}),
+    ("confirm", {"next_step_id": "save"}),
+)
 # The simulated inverter answers in seconds, so the demo can be brisker than the defaults.
-_OPTION_STEPS: dict[str, dict[str, Any]] = {
-    "init": {"next_step_id": "dispatch"},
-    "dispatch": {"min_interval_s": 2, "response_s": 10},
-}
-_AUTOMATION = {
-    "alias": "Drive the simulated inverter",
-    "use_blueprint": {
-        "path": "varbitrage/signed_numbers.yaml",
-        "input": {
-            "power_number": "number.inverter_power_setpoint",
-            "reactive_number": "number.inverter_reactive_setpoint",
-        },
-    },
-}
+_OPTION_STEPS: Steps = (
+    ("init", {"next_step_id": "dispatch"}),
+    ("dispatch", {"min_interval_s": 2, "response_s": 12}),
+)
 _LISTS: dict[str, list[object]] = {
     "Try it": [
         {"entity": "switch.varbitrage_enabled", "name": "Varbitrage"},
@@ -55,6 +53,7 @@ _LISTS: dict[str, list[object]] = {
         "select.price_event",
     ],
     "Simulated home": [
+        "select.inverter_mode",
         "sensor.inverter_power",
         "sensor.inverter_reactive_power",
         "sensor.grid_power",
@@ -65,16 +64,24 @@ _LISTS: dict[str, list[object]] = {
 
 
 async def provision(client: Client) -> None:
-    """Return once Varbitrage has a plan and the automation is on."""
+    """Return once Varbitrage has a plan and is in control."""
     await _await_past(client)
-    entry = await _walk(client, "config_entries/flow", "varbitrage", _CONFIG_STEPS)
-    await _walk(client, "config_entries/options/flow", entry["entry_id"], _OPTION_STEPS)
-    await client.post("/api/config/automation/config/simulated_inverter", _AUTOMATION)
+    await add_entry(client)
     await _create_dashboard(client)
+
+
+async def add_entry(client: Client) -> None:
+    """Set Varbitrage up, and give it control by its switch: commissioning takes over a minute."""
+    created = await _walk(client, "config_entries/flow", "varbitrage", _CONFIG_STEPS)
+    options = "config_entries/options/flow"
+    await client.post(f"/api/config/{options}/{created['next_flow'][1]}", {"next_step_id": "watch"})
+    await _walk(client, options, created["result"]["entry_id"], _OPTION_STEPS)
 
     async def not_running() -> str | None:
         states = await client.states()
-        wanted = {"sensor.varbitrage_status": "ok", "automation.drive_the_simulated_inverter": "on"}
+        if states.get("switch.varbitrage_enabled") == "off":
+            await client.act("switch.turn_on", entity_id="switch.varbitrage_enabled")
+        wanted = {"sensor.varbitrage_status": "ok", "switch.inverter_remote_control": "on"}
         wrong = (f"{key} is {states.get(key)}" for key in wanted if states.get(key) != wanted[key])
         return next(wrong, None)
 
@@ -93,18 +100,22 @@ async def _await_past(client: Client) -> None:
     await wait_until(importing, _TIMEOUT_S)
 
 
-async def _walk(client: Client, kind: str, handler: str, steps: dict[str, dict[str, Any]]) -> Any:
-    """Answer a flow's steps in order, and return its result."""
+async def _walk(client: Client, kind: str, handler: str, steps: Steps) -> Any:
+    """Answer a flow's steps in order, over what each form has filled in, and return its end."""
     path = f"/api/config/{kind}"
     shown = await client.post(path, {"handler": handler})
-    for step, answers in steps.items():
+    for step, answers in steps:
         if shown.get("step_id") != step:
             break
-        shown = await client.post(f"{path}/{shown['flow_id']}", answers)
+        fields = shown["data_schema"] if shown["type"] == "form" else []
+        filled = {
+            x["name"]: x["description"]["suggested_value"] for x in fields if x.get("description")
+        }
+        shown = await client.post(f"{path}/{shown['flow_id']}", filled | answers)
     if shown["type"] != "create_entry":
         cause = shown.get("errors") or shown.get("reason")
         raise DemoError(f"the flow stopped at step {shown.get('step_id')}: {cause}")
-    return shown.get("result")
+    return shown
 
 
 async def _create_dashboard(client: Client) -> None:

@@ -93,7 +93,8 @@ def write_configuration(server: Server, time_zone: str) -> None:
     (folder / "automations.yaml").write_text("[]\n")
     (folder / "custom_components").mkdir()
     for source in (ROOT / "custom_components" / "varbitrage", ROOT / "demo" / "simulated_home"):
-        (folder / "custom_components" / source.name).symlink_to(source)
+        domain = json.loads((source / "manifest.json").read_text(encoding="utf-8"))["domain"]
+        (folder / "custom_components" / domain).symlink_to(source)
 
     # Other integrations' icons are online, and a blank one looks better than a broken one.
     icons = folder / ".cache" / "brands" / "integrations" / "_placeholder"
@@ -103,7 +104,7 @@ def write_configuration(server: Server, time_zone: str) -> None:
 
     (folder / ".storage").mkdir()
     place = {"location_name": "Varbitrage demo", "latitude": 48.0, "longitude": 8.0, "elevation": 0}
-    customs = {"unit_system": "metric", "currency": "EUR", "country": "DE", "language": "en"}
+    customs = {"unit_system": "metric", "currency": "EUR", "country": "AT", "language": "en"}
     stores = {
         "core.config": (1, {**place, **customs, "time_zone": time_zone}),
         # An address given in YAML is only on trial, and falls back to every interface.

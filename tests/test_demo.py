@@ -17,7 +17,8 @@ from demo import server
 from demo.check import Observation, complaints
 from demo.offline import refuse_other_hosts
 from demo.server import DemoError, claim
-from demo.simulated_home.home import RATING_VA, Home, Inverter
+from demo.simulated_home.home import Home
+from demo.simulated_home.inverter import CHARGING, RATING_KVA, Inverter
 
 GOOD = Observation(4000, -2000, 3990, -1990, 6000, 2800)
 STAMP = "2026-03-02 10:00:00.000+00:00"
@@ -128,11 +129,27 @@ def test_only_loopback_is_in_reach():
 
 
 def test_the_inverter_lags_and_stays_within_its_circle():
-    inverter = Inverter(setpoint_w=4000, setpoint_var=-5000)
-    inverter.advance(1)
-    assert 1000 < inverter.power_w < 3500
-    inverter.advance(30)
-    assert math.hypot(inverter.power_w, inverter.reactive_var) == pytest.approx(RATING_VA)
+    inverter = Inverter()
+    inverter.write(0, remote=True, mode=CHARGING, reactive_kvar=-5)
+    inverter.advance(2, 500, 0)
+    assert 500 < inverter.power_w < 3500
+    inverter.advance(30, 500, 0)
+    assert math.hypot(inverter.power_w, inverter.reactive_var) == pytest.approx(RATING_KVA * 1000)
+
+
+def test_without_remote_control_the_inverter_covers_the_load_whatever_its_mode():
+    inverter = Inverter()
+    inverter.write(0, mode=CHARGING)
+    inverter.advance(30, 800, 300)
+    assert inverter.power_w == pytest.approx(-500)
+
+
+def test_the_inverter_refuses_commands_beyond_its_budget_but_not_a_hand_back():
+    inverter = Inverter()
+    inverter.battery.hardware = replace(inverter.battery.hardware, writes_per_day=1)
+    assert inverter.write(0, remote=True)
+    assert not inverter.write(1, mode=CHARGING)
+    assert inverter.write(2, remote=False)
 
 
 @pytest.mark.parametrize(("hour", "quarters"), [(10, 92), (14, 188)])

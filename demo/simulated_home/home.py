@@ -6,42 +6,14 @@ import math
 from typing import Any
 
 from . import profiles
+from .inverter import Inverter
 
-CAPACITY_WH = 10_000
-MAX_POWER_W = 4000
-RATING_VA = 5000
-EFFICIENCY = 0.95
-LAG_S = 1.0
 METER_THRESHOLD_VA = 50
 MOTOR_W, MOTOR_VAR = 1500, 3900
 QUARTER = timedelta(minutes=15)
 PUBLICATION_HOUR = 13
 # What an event adds to the price of the quarter hour in which it starts, and of the next.
 PRICE_EVENTS = {"none": (), "plunge": (-0.9, -0.8), "spike": (1.5, 1.4)}
-
-
-@dataclass
-class Inverter:
-    """Follows its setpoints with a first-order lag, within its circle. Positive is absorbed."""
-
-    soc: float = 50.0
-    setpoint_w: float = 0.0
-    setpoint_var: float = 0.0
-    power_w: float = 0.0
-    reactive_var: float = 0.0
-
-    def advance(self, seconds: float) -> None:
-        """Run for this long."""
-        soc_per_w = 100 * seconds / 3600 / CAPACITY_WH
-        most_w = min(MAX_POWER_W, (100 - self.soc) / soc_per_w / EFFICIENCY)
-        least_w = max(-MAX_POWER_W, -self.soc / soc_per_w * EFFICIENCY)
-        share = 1 - math.exp(-seconds / LAG_S)
-        power_w = self.power_w + share * (self.setpoint_w - self.power_w)
-        self.power_w = min(max(power_w, least_w), most_w)
-        room_var = math.sqrt(RATING_VA**2 - self.power_w**2)
-        reactive_var = self.reactive_var + share * (self.setpoint_var - self.reactive_var)
-        self.reactive_var = min(max(reactive_var, -room_var), room_var)
-        self.soc += self.power_w * soc_per_w * (EFFICIENCY if self.power_w > 0 else 1 / EFFICIENCY)
 
 
 @dataclass
@@ -56,9 +28,9 @@ class Home:
 
     def advance_to(self, now: datetime) -> None:
         """Move on to a later time."""
-        if (seconds := now.timestamp() - self.now.timestamp()) > 0:
-            self.inverter.advance(seconds)
-        self.now = now
+        seconds, self.now = now.timestamp() - self.now.timestamp(), now
+        if seconds > 0:
+            self.inverter.advance(seconds, self.load_w, self.pv_w)
 
     def start_price_event(self, event: str) -> None:
         """Change the published prices from this quarter hour on."""

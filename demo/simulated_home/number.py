@@ -1,44 +1,49 @@
-"""The simulated inverter's setpoints."""
+"""The simulated inverter's power limits and reactive setpoint."""
 
 from homeassistant.components.number import NumberEntity, NumberEntityDescription, NumberMode
 from homeassistant.core import HomeAssistant
 from homeassistant.helpers.entity_platform import AddEntitiesCallback
 
 from .entity import HOME, HomeEntity
-from .home import MAX_POWER_W, RATING_VA, Home
+from .home import Home
+from .inverter import MAX_POWER_KW, RATING_KVA
 
 
-async def async_setup_platform(
-    hass: HomeAssistant, _config: object, add_entities: AddEntitiesCallback, _info: object
-) -> None:
-    """Add the setpoints."""
+async def async_setup_entry(hass: HomeAssistant, _entry: object, add: AddEntitiesCallback) -> None:
+    """Add the numbers."""
     home = hass.data[HOME]
-    add_entities(
+    add(
         [
-            Setpoint(home, "inverter_power_setpoint", "setpoint_w", "W", MAX_POWER_W),
-            Setpoint(home, "inverter_reactive_setpoint", "setpoint_var", "var", RATING_VA),
+            Register(home, "charge_limit", "charge_limit_kw", "kW", 0, MAX_POWER_KW),
+            Register(home, "discharge_limit", "discharge_limit_kw", "kW", 0, MAX_POWER_KW),
+            Register(home, "reactive_setpoint", "reactive_kvar", "kvar", -RATING_KVA, RATING_KVA),
         ]
     )
 
 
-class Setpoint(HomeEntity, NumberEntity):
-    """A signed setpoint; positive charges or absorbs."""
+class Register(HomeEntity, NumberEntity):
+    """One of the inverter's numbers."""
 
     _attr_mode = NumberMode.BOX
-    _attr_native_step = 1
+    _attr_native_step = 0.001
 
-    def __init__(self, home: Home, key: str, field: str, unit: str, limit: float) -> None:
-        super().__init__(home, NumberEntityDescription(key=key, native_unit_of_measurement=unit))
+    def __init__(
+        self, home: Home, key: str, field: str, unit: str, low: float, high: float
+    ) -> None:
+        description = NumberEntityDescription(
+            key=f"inverter_{key}",
+            native_unit_of_measurement=unit,
+            native_min_value=low,
+            native_max_value=high,
+        )
+        super().__init__(home, "number", description)
         self._field = field
-        self._attr_native_min_value = -limit
-        self._attr_native_max_value = limit
 
     @property
     def native_value(self) -> float:
         """The value last written."""
-        return float(getattr(self.home.inverter, self._field))
+        return float(getattr(self.home.inverter.registers, self._field))
 
     async def async_set_native_value(self, value: float) -> None:
-        """Give the inverter a new setpoint."""
-        setattr(self.home.inverter, self._field, value)
-        self.async_write_ha_state()
+        """Write a new value."""
+        self.write(**{self._field: value})

@@ -15,6 +15,7 @@ from homeassistant.core import HomeAssistant
 from homeassistant.helpers.recorder import get_instance
 
 from .home import Home
+from .inverter import OWN, STANDBY
 from .sensor import METERS
 
 DAYS = 7
@@ -37,14 +38,14 @@ def live_through_past(now: datetime) -> tuple[Home, Rows]:
     rows: Rows = {meter.key: [] for meter in METERS}
     for step in range((now - first) // STEP):
         start = first + step * STEP
-        surplus_w, soc = home.pv_w - home.load_w, home.inverter.soc
+        surplus_w, soc = home.pv_w - home.load_w, home.inverter.battery.soc
         has_room = soc < HIGHEST_SOC if surplus_w > 0 else soc > LOWEST_SOC
-        home.inverter.setpoint_w = surplus_w if has_room else 0.0
+        home.inverter.write(start.timestamp(), remote=not has_room, mode=STANDBY)
         home.advance_to((start + STEP / 2).astimezone(now.tzinfo))
         for meter in METERS:
             rows[meter.key].append(_row(start, [meter.value_fn(home)]))
-    home.inverter.setpoint_w = 0.0
     home.advance_to(now)
+    home.inverter.write(now.timestamp(), remote=False, mode=OWN)
     return home, rows
 
 

@@ -15,6 +15,7 @@ from homeassistant.helpers.entity_platform import AddEntitiesCallback
 
 from .entity import HOME, HomeEntity
 from .home import Home
+from .inverter import CAPACITY_KWH, MAX_POWER_KW
 from .profiles import GRID_FEES
 
 
@@ -24,14 +25,14 @@ class Meter(SensorEntityDescription):
 
     value_fn: Callable[[Home], float]
     fees: float | None = None
-    state_class: SensorStateClass = SensorStateClass.MEASUREMENT
+    state_class: SensorStateClass | None = SensorStateClass.MEASUREMENT
 
 
 def _meter(key: str, unit: str | None, value_fn: Callable[[Home], float]) -> Meter:
     device_class, digits = {
         "W": (SensorDeviceClass.POWER, 0),
         "var": (SensorDeviceClass.REACTIVE_POWER, 0),
-        "%": (SensorDeviceClass.BATTERY, 1),
+        "%": (SensorDeviceClass.BATTERY, 0),
         None: (SensorDeviceClass.POWER_FACTOR, 3),
     }[unit]
     return Meter(
@@ -54,13 +55,24 @@ def _price(key: str, fees: float) -> Meter:
     )
 
 
+def _rating(key: str, unit: str, value: float) -> Meter:
+    return Meter(
+        key=key, native_unit_of_measurement=unit, value_fn=lambda _: value, state_class=None
+    )
+
+
+NAMEPLATE = (
+    _rating("battery_capacity", "kWh", CAPACITY_KWH),
+    _rating("battery_rated_charging_power", "kW", MAX_POWER_KW),
+    _rating("battery_rated_discharging_power", "kW", MAX_POWER_KW),
+)
 METERS = (
     _meter("home_load", "W", lambda home: home.load_w),
     _meter("home_reactive_load", "var", lambda home: home.load_var),
     _meter("pv_power", "W", lambda home: home.pv_w),
     _meter("inverter_power", "W", lambda home: home.inverter.power_w),
     _meter("inverter_reactive_power", "var", lambda home: home.inverter.reactive_var),
-    _meter("battery_level", "%", lambda home: home.inverter.soc),
+    _meter("battery_level", "%", lambda home: home.inverter.battery.shown_soc),
     _meter("grid_power", "W", lambda home: home.grid_w),
     _meter("grid_reactive_power", "var", lambda home: home.grid_var),
     _meter("grid_power_factor", None, lambda home: home.power_factor),
@@ -69,11 +81,9 @@ METERS = (
 )
 
 
-async def async_setup_platform(
-    hass: HomeAssistant, _config: object, add_entities: AddEntitiesCallback, _info: object
-) -> None:
+async def async_setup_entry(hass: HomeAssistant, _entry: object, add: AddEntitiesCallback) -> None:
     """Add the sensors."""
-    add_entities(HomeSensor(hass.data[HOME], meter) for meter in METERS)
+    add(HomeSensor(hass.data[HOME], "sensor", meter) for meter in (*METERS, *NAMEPLATE))
 
 
 class HomeSensor(HomeEntity, SensorEntity):

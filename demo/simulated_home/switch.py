@@ -1,20 +1,38 @@
-"""A switch for a large motor, which spoils the power factor."""
+"""The inverter's remote control, and a large motor that spoils the power factor."""
 
 from typing import Any
 
 from homeassistant.components.switch import SwitchEntity, SwitchEntityDescription
 from homeassistant.core import HomeAssistant
+from homeassistant.helpers.dispatcher import async_dispatcher_send
 from homeassistant.helpers.entity_platform import AddEntitiesCallback
 
-from .entity import HOME, HomeEntity
+from .entity import HOME, SIGNAL_TICK, HomeEntity
 
 
-async def async_setup_platform(
-    hass: HomeAssistant, _config: object, add_entities: AddEntitiesCallback, _info: object
-) -> None:
-    """Add the switch."""
+async def async_setup_entry(hass: HomeAssistant, _entry: object, add: AddEntitiesCallback) -> None:
+    """Add the switches."""
     description = SwitchEntityDescription(key="workshop_motor", icon="mdi:engine")
-    add_entities([Motor(hass.data[HOME], description)])
+    remote, home = SwitchEntityDescription(key="inverter_remote_control"), hass.data[HOME]
+    add([Motor(home, "switch", description), RemoteControl(home, "switch", remote)])
+
+
+class RemoteControl(HomeEntity, SwitchEntity):
+    """Off, the inverter holds the grid meter at zero by itself."""
+
+    @property
+    def is_on(self) -> bool:
+        """Whether the mode counts."""
+        return self.home.inverter.registers.remote
+
+    async def async_turn_on(self, **_: Any) -> None:
+        """Obey the mode, which can be written from now on."""
+        self.write(remote=True)
+        async_dispatcher_send(self.hass, SIGNAL_TICK)
+
+    async def async_turn_off(self, **_: Any) -> None:
+        """Go back to self-consumption."""
+        self.write(remote=False)
 
 
 class Motor(HomeEntity, SwitchEntity):

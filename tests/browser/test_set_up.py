@@ -62,7 +62,7 @@ def test_a_second_site_set_up_by_clicking_gets_its_own_card(visitor, shed_batter
     visitor.click("Next")
     pick(field(page, "Buy price entity"), "Electricity price")
     visitor.click("Next")
-    page.get_by_text("Save", exact=True).click()
+    visitor.click("Save")
     page.get_by_role("button", name="finish").click()
 
     first, second = visitor.entries()
@@ -116,27 +116,31 @@ def test_the_card_is_added_from_the_picker_and_set_in_its_editor(visitor):
 
 
 @pytest.fixture
-def no_automation(visitor):
-    """Switch the demo's own automation off, and afterwards remove the one that the test made."""
-    visitor.act("automation.turn_off", "automation.drive_the_simulated_inverter")
-    yield
+def number(visitor):
+    """Return a helper that stands for an inverter. The test's automation goes with it."""
+    helper = {"name": "Shed setpoint", "min": -4000, "max": 4000, "unit_of_measurement": "W"}
+    made = visitor.call("callWS", {"type": "input_number/create", "initial": 700, **helper})
+    yield f"input_number.{made['id']}"
+    visitor.call("callService", "varbitrage", "clear_overrides")
     for state in visitor.call("callWS", {"type": "get_states"}):
         if state["entity_id"] == NEW_AUTOMATION:
             path = f"config/automation/config/{state['attributes']['id']}"
             visitor.call("callApi", "DELETE", path)
-    visitor.act("automation.turn_on", "automation.drive_the_simulated_inverter")
+    visitor.call("callWS", {"type": "input_number/delete", "input_number_id": made["id"]})
 
 
-def test_an_automation_saved_from_a_blueprint_s_form_writes_to_the_inverter(visitor, no_automation):
-    page, number = visitor.page, "number.inverter_power_setpoint"
+def test_an_automation_saved_from_a_blueprint_s_form_writes_to_the_inverter(visitor, number):
+    page = visitor.page
     visitor.go_to("/config/blueprint/dashboard")
     page.get_by_text("Varbitrage: signed numbers").click()
     row = page.locator("ha-settings-row").filter(has_text="Leave empty in a home with no battery")
-    pick(row, "Inverter power setpoint")
-    visitor.call("callService", "number", "set_value", {"entity_id": number, "value": 700})
-    visitor.wait_for_state(number, r"700(\.0)?")
+    pick(row, "Shed setpoint")
 
     visitor.click("Save")
     visitor.wait_for_state(NEW_AUTOMATION, "on")
+    mode = "charge" if float(visitor.state("sensor.battery_level")) < 50 else "discharge"
+    force = {"mode": mode, "power_kw": 1, "duration": "00:05"}
+    visitor.call("callService", "varbitrage", "force", force)
+    visitor.wait_for_state(number, r"-?1000(\.0)?")
     visitor.act("switch.turn_off", "switch.varbitrage_enabled")
     visitor.wait_for_state(number, r"0(\.0)?")
