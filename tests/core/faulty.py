@@ -106,7 +106,7 @@ class FaultyRig(RealRig):
         load_kw, offered_kw = float(rows.load_kw[row]), float(rows.pv_kw[row])
         # Under a fault the inverter does something else than it was told, which stays in `pace`.
         self._misbehave(self.pace.written)
-        self._handed_back = self.loop.asked.mode is Mode.OFF
+        self._handed_back = self.loop.proposed.mode is Mode.OFF
         flows = super().tick(row, now_s, length_s)
         grid_kw = load_kw - flows[1] + flows[0]
         if self.kind == "outage":

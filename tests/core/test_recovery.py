@@ -1,8 +1,11 @@
 """What a year of seeded faults found: each is one fault on a small made-up day."""
 
+import math
+
 import pytest
 
 from custom_components.varbitrage.core.backtest.hardware import Hardware
+from custom_components.varbitrage.core.observer.evidence import Evidence
 from custom_components.varbitrage.core.observer.suspects import BATTERY_REVERSED
 from custom_components.varbitrage.core.series import HOUR_S
 from custom_components.varbitrage.core.setpoint import Mode
@@ -41,6 +44,16 @@ def test_a_full_battery_is_retested_while_the_export_limit_is_passed():
     assert rig.run(NOON * 60 + 10, NOON * 60 + 30).handed_back_s > 0
     assert rig.loop.asked.mode is not Mode.OFF
     assert longest_breach_s(rig) <= 600
+
+
+def test_a_sign_that_turns_a_second_time_reaches_back_no_further_than_that():
+    evidence = Evidence()
+    evidence.balanced(2)
+    for start_s in (1000, 9000):
+        for step in range(3):
+            evidence.failed(start_s + step, start_s + step, {BATTERY_REVERSED}, 1)
+        assert (evidence.verdict, evidence.since_s) == (BATTERY_REVERSED, start_s)
+        evidence.convict(None, math.inf)
 
 
 def test_a_mode_that_cuts_pv_is_not_avoided_where_we_cut_it_too():

@@ -121,7 +121,7 @@ class Balance:
         if not flows.at_grid and negative_s >= _LASTING_S:
             evidence.convict(METER_REVERSED, now_s - negative_s)
         elif night and resting and not evidence.proven and negative_s >= _WINDOW_S:
-            evidence.convict(METER_REVERSED, -math.inf)
+            evidence.convict(METER_REVERSED, evidence.reach_s(now_s - negative_s))
 
         shining = night and flows.pv_kw > _AWAKE_KW
         fed = shining and abs(flows.pv_kw + flows.battery_kw) < 0.15 * flows.pv_kw

@@ -20,7 +20,7 @@ class Evidence:
     def __init__(self) -> None:
         self.verdict: Doubt | None = None
         self.since_s = math.inf
-        self.proven = False
+        self.proven = self._ever_proven = False
         self._against: dict[Doubt, float] = {}
         self._for = 0.0
         self._latest_s = -math.inf
@@ -41,7 +41,7 @@ class Evidence:
                 self.verdict, self._for = None, 0.0
         elif not only:
             self._against = {x: total for x, total in self._against.items() if x == but}
-            self.proven = True
+            self.proven = self._ever_proven = True
 
     def failed(
         self,
@@ -57,7 +57,7 @@ class Evidence:
             return
         if not self.undecided(now_s):
             self._against.clear()
-            self.since_s = start_s if self.proven else -math.inf
+            self.since_s = self.reach_s(start_s)
         self._latest_s = now_s
         for doubt in suspects:
             self._against[doubt] = self._against.get(doubt, 0.0) + weight
@@ -66,6 +66,10 @@ class Evidence:
         tied = any(x.sensor is not worst.sensor and totals[x] > totals[worst] - 0.5 for x in totals)
         if totals[worst] >= _NEEDED + _BENEFIT * (self.proven + tied):
             self.convict(worst, self.since_s)
+
+    def reach_s(self, start_s: float) -> float:
+        """Return when a fault began. A sign that was never seen right may always have been wrong."""
+        return start_s if self._ever_proven else -math.inf
 
     def convict(self, doubt: Doubt | None, since_s: float) -> None:
         """Take a suspect as found out or, with None, start afresh."""
