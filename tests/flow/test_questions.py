@@ -38,6 +38,7 @@ def tier(ratio, price):
         ("battery", {"capacity_kwh": 280}, "capacity_kwh", "14.3"),
         ("battery", {"capacity_kwh": 280, "max_charge_kw": 5000}, "capacity_kwh", "14.3"),
         ("battery", {"capacity_kwh": 960, "max_charge_kw": 800}, "max_charge_kw", "0.8"),
+        ("battery", {"capacity_kwh": 2048, "max_charge_kw": 200}, "max_charge_kw", "0.2"),
         ("battery", {"capacity_kwh": 5, "max_charge_kw": 10}, "max_charge_kw", "5"),
         ("battery", {"max_charge_kw": 100}, "max_charge_kw", "5.1"),
         ("battery", {"max_charge_kw": 0.005}, "max_charge_kw", "5"),

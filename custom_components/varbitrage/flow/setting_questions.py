@@ -43,12 +43,13 @@ def _sizes(values: Mapping[str, float]) -> Iterator[Question]:
     capacity, charge_kw = values.get("capacity_kwh", 0), values.get("max_charge_kw", 0)
     largest_kw = 0.0
     if capacity > 0:
+        in_wh = capacity >= _LEAST_WH
         if question := _capacity(capacity, charge_kw):
             yield question
             capacity = question.likely
         for key in ("max_charge_kw", "max_discharge_kw"):
             if (power_kw := values.get(key, 0)) > 0:
-                if question := _power(key, power_kw, capacity):
+                if question := _power(key, power_kw, capacity, in_wh):
                     yield question
                 largest_kw = max(largest_kw, question.likely if question else power_kw)
     for key in (*_RATINGS, *_GRID):
@@ -75,12 +76,13 @@ def _capacity(capacity: float, charge_kw: float) -> Question | None:
     return None
 
 
-def _power(key: str, power_kw: float, capacity: float) -> Question | None:
+def _power(key: str, power_kw: float, capacity: float, in_wh: bool) -> Question | None:
     if power_kw < 0.05:
         return Question(key, "mega", power_kw, power_kw * 1000)
     if power_kw <= _FASTEST_PER_H * capacity:
         return None
-    if power_kw >= _LEAST_W:
+    # Whoever gave the capacity in Wh gives even a small power in W.
+    if power_kw >= (50 if in_wh else _LEAST_W):
         return Question(key, "kilo", power_kw, power_kw / 1000)
     if power_kw >= 50 and power_kw * _PACK_KV <= _FASTEST_PER_H * capacity:
         return Question(key, "amps", power_kw, round(power_kw * _PACK_KV, 1))
