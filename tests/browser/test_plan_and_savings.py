@@ -62,7 +62,7 @@ def test_the_table_has_each_step_however_short(probe):
     expect(probe.card.get_by_role("row")).to_have_count(0)
     probe.card.locator(".steps summary").press("Enter")
     expect(probe.card.get_by_role("row").nth(2).locator("th, td")).to_have_text(
-        ["12:05", "Store solar", "\u22122.5 kW", "40%", "≈€0.30", "≈€0.10", "0.0 kW"]
+        ["12:05", "Store solar", "40%", "≈€0.30", "≈€0.10", "\u22122.5 kW", "0.0 kW"]
     )
     assert len(set(probe.card.locator("td:nth-child(2)").all_inner_texts()) - {""}) == count
     probe.page.keyboard.press("Tab")
@@ -78,6 +78,12 @@ def test_the_asked_power_is_drawn_and_read_beside_the_measured(probe):
     probe.card.get_by_role("slider").press("ArrowLeft")
     entries = probe.card.locator('[data-panel="battery"] .entry')
     expect(entries).to_contain_text(["Charging0.5 kW", "Asked to discharge4.0 kW"])
+
+
+def test_the_plan_is_never_drawn_over_the_past(probe):
+    probe.columns["battery_kw"][probe.series["planned_from"]] = -4
+    probe.show(options={"hours_back": 1, "hours_ahead": 2}, time_s=NOON + 600)
+    assert box(probe.card, ".discharge.planned")["left"] >= box(probe.card, ".now")["left"]
 
 
 def test_an_untried_inverter_is_not_switched_on_by_one_key(probe):

@@ -79,16 +79,16 @@ function periodLine({ activity, start_s, end_s, soc, price, purpose }, data, for
  */
 function stepsTable({ edges_s, activities, columns }, { now, series }, format) {
   const { text } = format;
-  const headings = ["time", "activity", "battery", "level", "buy", "sell", "grid"];
+  const headings = ["time", "activity", "level", "buy", "sell", "battery", "grid"];
   const rows = activities.map((activity, step) => {
     const [start, end] = [edges_s[step], edges_s[step + 1]];
     const mark = end > (series.published_until_s ?? Infinity) ? "≈" : "";
     const cells = [
       text(`step_${activity}`),
-      format.kw(columns.battery_kw[step]),
       format.percent(columns.soc[step]),
       mark + format.price(columns.buy[step]),
       mark + format.price(columns.sell[step]),
+      format.kw(columns.battery_kw[step]),
       format.kw(columns.grid_kw[step]),
     ].map((cell) => html("td", {}, cell));
     const time = html("th", { scope: "row" }, format.when(start, now.time_s));

@@ -89,11 +89,13 @@ function drawStairs(runs, { x, publishedUntil }, y, classes, floor) {
  * @param {View} view
  * @param {Scale} y
  */
-function drawBars(runs, { x }, y) {
+function drawBars(runs, { x, now }, y) {
   /** @param {Step} step */
-  const bar = ({ start, end, value }) => {
+  const bar = ({ start, end, value, planned }) => {
     const gap = x(end) - x(start) > 4 ? 0.5 : 0;
-    return `M${x(start) + gap},${y(0)}V${y(value)}H${x(end) - gap}V${y(0)}Z`;
+    // In the past, a planned bar would pass for a measured one.
+    const left = x(planned ? clamp(now, start, end) : start);
+    return `M${left + gap},${y(0)}V${y(value)}H${x(end) - gap}V${y(0)}Z`;
   };
   return Object.entries({ charge: 1, discharge: -1 }).map(([colour, sign]) =>
     ["measured", "planned"].map((source) => {
