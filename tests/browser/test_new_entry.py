@@ -70,7 +70,7 @@ def test_it_claims_nothing_names_a_failed_sensor_and_leaves_nothing_behind(visit
 
     button = rows.locator("hui-button-entity-row").filter(has_text="Test the inverter")
     button.get_by_role("button", name="Press").press("Enter")
-    page.locator("ha-sidebar").get_by_text("Notifications").click()
+    page.locator("#sidebar-notifications").click()
     notification = page.locator("persistent-notification-item").filter(has_text="Varbitrage 2")
     expect(notification).to_contain_text("The inverter is being tested")
     remove_other_entries(visitor)
