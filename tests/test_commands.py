@@ -2,6 +2,8 @@
 
 from homeassistant.exceptions import ServiceValidationError
 from homeassistant.helpers import entity_registry as er
+from homeassistant.helpers import intent
+from homeassistant.setup import async_setup_component
 import pytest
 
 from tests.house import METERS
@@ -50,6 +52,16 @@ async def test_one_forced_mode_replaces_another_and_only_its_own_switch_ends_it(
     assert (switches(house), house.state("mode")) == (["force_hold"], "hold")
     await house.use("switch", "turn_off", "force_hold")
     assert switches(house) == []
+
+
+async def test_a_voice_assistant_s_intent_finds_the_switch_by_its_name(house):
+    assert await async_setup_component(house.hass, "homeassistant", {})
+    assert await async_setup_component(house.hass, "intent", {})
+    await house.set_up()
+    slots = {"name": {"value": "Varbitrage charge now"}}
+    await intent.async_handle(house.hass, "test", intent.INTENT_TURN_ON, slots)
+    await house.settle()
+    assert switches(house) == ["force_charge"]
 
 
 async def test_switched_off_a_mode_cannot_be_forced(house):

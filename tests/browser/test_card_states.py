@@ -39,8 +39,9 @@ def test_every_status_has_its_own_name(probe):
 
 
 def test_the_sentence_names_the_price_that_the_charge_is_kept_for(probe):
-    evening = probe.series["planned_from"] + 24
-    probe.columns["buy"][evening], probe.columns["battery_kw"][evening] = 0.9, -2
+    peak = {"kind": "peak", "price": 0.9, "time_s": NOON + 6 * 3600}
+    probe.series["plan"]["periods"][0]["purpose"] = peak
+    probe.series["plan"]["periods"][0]["end_s"] = NOON + 3600
     probe.show(reason="saving", buy=0.2, locale={"time_format": "24", "time_zone": "local"})
     wanted = "Keeping the charge because a kWh costs €0.20 now and €0.90 at 18:00."
     expect(probe.card.locator(".why")).to_have_text(wanted)

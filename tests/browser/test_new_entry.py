@@ -48,6 +48,7 @@ def test_it_claims_nothing_names_a_failed_sensor_and_leaves_nothing_behind(visit
     card.get_by_role("button", name="Discharge").press("Enter")
     card.get_by_role("button", name="Discharge now").press("Enter")
     expect(card.locator(".why")).to_contain_text("If it followed: following your override")
+    expect(card.locator('[data-panel="battery"] b').first).to_have_text("\u2013")
     expect(card.locator(".plan h3")).to_have_text("Plan, if the battery follows it")
     expect(card.locator(".savings")).to_be_hidden()
 
@@ -72,7 +73,7 @@ def test_it_claims_nothing_names_a_failed_sensor_and_leaves_nothing_behind(visit
     button.get_by_role("button", name="Press").press("Enter")
     page.locator("#sidebar-notifications").click()
     notification = page.locator("persistent-notification-item").filter(has_text="Varbitrage 2")
-    expect(notification).to_contain_text("The inverter is being tested")
+    expect(notification).to_contain_text("no sensor would show it")
     remove_other_entries(visitor)
     expect(notification).to_have_count(0)
     page.keyboard.press("Escape")

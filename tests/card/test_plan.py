@@ -37,6 +37,13 @@ def test_a_night_s_charge_is_for_the_dearest_hour_that_it_is_used_in():
     assert charge["purpose"] == hold["purpose"] == {"kind": "peak", "time_s": 18000, "price": 0.6}
 
 
+def test_a_top_up_is_for_the_next_peak_and_not_for_one_after_a_refill():
+    buy, load = [0.2, 0.3, 0.35, 0.1, 0.6], [0, 1, 2, 0, 2]
+    found = periods(buy, load, stored_kwh=2.5)
+    purposes = [x["purpose"]["price"] for x in found if x["activity"] == "charge"]
+    assert purposes == [0.35, 0.6]
+
+
 def test_on_a_flat_tariff_there_is_no_peak_to_store_for():
     store, cover = periods([0.3] * 4, pv=[3, 0, 0, 0], load=[1, 0.7, 0.7, 0.405])
     assert (store["span"], store["purpose"]) == (("store", 0, 1), {"kind": "later"})

@@ -166,6 +166,13 @@ async def test_the_card_registers_itself_under_its_version(house, hass_client):
     assert "varbitrage-card" in await (await (await hass_client()).get(url)).text()
 
 
+@pytest.mark.parametrize(("sensors", "measured_kw"), [(("battery_power",), 0), ((), None)])
+async def test_a_guess_is_not_sent_as_measured(house, subscribe, sensors, measured_kw):
+    house.obeys_p = False
+    await house.set_up({key: METERS[key] for key in ("power", "soc", *sensors)})
+    assert (await first_message(subscribe))["now"]["measured_kw"] == measured_kw
+
+
 async def test_a_fault_comes_with_its_sensor_s_name(house, subscribe):
     await house.set_up()
     house.hass.states.async_set("sensor.pv", "unavailable", {"friendly_name": "Roof"})

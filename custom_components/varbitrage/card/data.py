@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..core.history import Channel, History
+from ..core.observer.following import Response
 from ..core.physics import Conditions, idle, operate
 from ..core.power_factor import METER_NOISE_KVA, power_factor
 from ..core.series import QUARTER_S, QUARTERS_PER_DAY, Floats, Slots, quarter_start
@@ -35,10 +36,12 @@ def describe_now(
     site, live = controller.site, data.live
     setpoint = data.setpoint if coordinator.enabled else data.proposed
     at = controller.instant(now_s, live) if live else None
+    # With no sensor on it, the power of a battery that does not follow is a guess.
+    is_seen = bool(meters.wiring.battery_power) or data.following is Response.FOLLOWING
     figures = {
         "time_s": now_s,
         "battery_kw": setpoint.battery_kw,
-        "measured_kw": data.battery_kw,
+        "measured_kw": data.battery_kw if is_seen else None,
         "grid_kw": data.grid_kw,
         "battery_kvar": setpoint.battery_kvar,
         "solar_kvar": setpoint.solar_kvar,

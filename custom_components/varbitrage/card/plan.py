@@ -155,9 +155,11 @@ def _purpose(plan: Plan, soc: Floats, spell: _Spell, buy: float) -> dict[str, An
     floor_soc, before_soc = battery.floor_kwh * battery.soc_per_kwh, soc[spell.first]
     if battery.reserve_soc > battery.min_soc and before_soc < floor_soc - _AT_LIMIT_SOC:
         return {"kind": "reserve"}
-    kept_soc = floor_soc if spell.activity is Activity.HOLD else before_soc
-    spent = np.flatnonzero(soc[spell.stop + 1 :] <= kept_soc + _AT_LIMIT_SOC)
-    stop = spell.stop + 1 + int(spent[0]) if len(spent) else len(plan.stored_kwh)
+    # Its use ends at the first charge after what was gained, or some of what was kept, is spent.
+    spent_soc = min(before_soc + _AT_LIMIT_SOC, soc[spell.stop] - _AT_LIMIT_SOC)
+    spent = np.minimum.accumulate(soc[spell.stop : -1]) <= spent_soc
+    refills = np.flatnonzero(spent & (run.battery_kw[spell.stop :] > _IDLE_KW))
+    stop = spell.stop + int(refills[0]) if len(refills) else len(plan.stored_kwh)
     for goal in sorted(problem.site.goal, key=lambda goal: goal.time_s):
         # A goal that the plan passes anyway is not why it charges.
         binds = abs(np.interp(goal.time_s, edges_s, soc) - goal.soc) < _SLIGHT_SOC

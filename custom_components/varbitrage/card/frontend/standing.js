@@ -2,7 +2,7 @@
 
 /** @import { Now } from "./types.js" */
 
-export const IDLE_KW = 0.05;
+const IDLE_KW = 0.05;
 const NEAR_KW = 0.25;
 const ASKING = ["ok", "fallback", "last_plan", "degraded"];
 

@@ -2,12 +2,11 @@
 
 import { html } from "./dom.js";
 import { faultList, settingsLink } from "./faults.js";
-import { direction, doesAsAsked, IDLE_KW, isFollowed, standing } from "./standing.js";
+import { direction, doesAsAsked, isFollowed, standing } from "./standing.js";
 
 /** @import { Data, Format, Now, Series, State } from "./types.js" */
 
 const STRAY_KVAR = 0.1;
-const LOOKAHEAD_STEPS = 96;
 
 /**
  * @param {string} title
@@ -21,21 +20,14 @@ export function header(title, now, { text }) {
 }
 
 /**
- * Returns the dearest coming step in which the plan discharges, if it is dearer than now.
+ * Returns the peak that the present period of the plan is for, if it is dearer than now.
  * @param {Series} series
  * @param {Now} now
  */
-function dearestDischarge({ columns, planned_from, start_s, step_s }, now) {
-  /** @type {{buy: number, time_s: number} | undefined} */
-  let best;
-  const end = Math.min(columns.buy.length, planned_from + LOOKAHEAD_STEPS);
-  for (let step = planned_from + 1; step < end; step += 1) {
-    const buy = columns.buy[step] ?? 0;
-    if ((columns.battery_kw[step] ?? 0) < -IDLE_KW && buy > (best?.buy ?? now.buy ?? 0)) {
-      best = { buy, time_s: start_s + step * step_s };
-    }
-  }
-  return best;
+function comingPeak({ plan }, now) {
+  const purpose = plan?.periods.find(({ end_s }) => end_s > now.time_s)?.purpose;
+  const { kind, price = 0, time_s = 0 } = purpose ?? {};
+  return kind === "peak" && price > (now.buy ?? 0) ? { buy: price, time_s } : undefined;
 }
 
 /**
@@ -45,7 +37,7 @@ function dearestDischarge({ columns, planned_from, start_s, step_s }, now) {
 function why({ now, series }, format) {
   const { text } = format;
   if (now.status === "fault" || now.status === "manual") return text(`why_${now.status}`);
-  const later = dearestDischarge(series, now);
+  const later = comingPeak(series, now);
   const isFact = isFollowed(now) && doesAsAsked(now);
   const figures = {
     power: format.kw(Math.abs((isFact ? now.measured_kw : null) ?? now.battery_kw)),
