@@ -1,15 +1,15 @@
 """A battery that takes only follow_load, hold and charge, beside one that takes powers.
 
-python -m benchmarks.modes [NUMBER ...]
+python -m benchmarks.modes [--hold-stores-surplus] [NUMBER ...]
 
 Neither may export. Two weeks are scored, with the leftover charge credited.
 """
 
 from __future__ import annotations
 
+import argparse
 from dataclasses import replace
 from itertools import pairwise
-import sys
 from unittest.mock import patch
 
 from benchmarks import homes
@@ -33,14 +33,14 @@ CASES = (
 TITLES = ("Home", "With powers", "With modes", "Kept", "Self-consumption", "Mode changes a day")
 
 
-def row(name: str, home: Home, site: Site) -> list[str]:
+def row(name: str, home: Home, site: Site, stores: bool) -> list[str]:
     """Backtest both batteries."""
     end_s = home.start_s[0] + (WARMUP_DAYS + SCORED_DAYS) * DAY_S
     home = home.rows(slice(int(home.start_s.searchsorted(end_s))))
     battery = replace(site.battery, grid_export=False)
     powers = run_backtest(home, replace(site, battery=battery), WARMUP_DAYS)
     with patch.object(Plant, "run", autospec=True, side_effect=Plant.run) as run:
-        site = replace(site, battery=replace(battery, modes=MODES))
+        site = replace(site, battery=replace(battery, modes=MODES, hold_stores_surplus=stores))
         modes = run_backtest(home, site, WARMUP_DAYS)
     told = [call.args[1].mode for call in run.call_args_list]
     changes = sum(a is not b for a, b in pairwise(told))
@@ -57,12 +57,16 @@ def row(name: str, home: Home, site: Site) -> list[str]:
 
 def main() -> None:
     """Run the cases with these numbers, or all."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--hold-stores-surplus", action="store_true", dest="stores")
+    parser.add_argument("numbers", type=int, nargs="*")
+    given = parser.parse_args()
     print("|", " | ".join(TITLES), "|\n" + "|---" * len(TITLES) + "|")
-    for case in [CASES[int(number)] for number in sys.argv[1:]] or CASES:
+    for case in [CASES[number] for number in given.numbers] or CASES:
         if isinstance(case, Case):
-            cells = row(f"`{case.home}`, {case.tariff}", *case.load())
+            cells = row(f"`{case.home}`, {case.tariff}", *case.load(), given.stores)
         else:
-            cells = row(f"`{case}`", *homes.load(case))
+            cells = row(f"`{case}`", *homes.load(case), given.stores)
         print("|", " | ".join(cells), "|", flush=True)
 
 

@@ -270,7 +270,7 @@ async def test_a_battery_that_takes_only_modes_is_stepped_by_one_that_is_allowed
     bench, home, battery, charge_w, mode, seen_w
 ):
     vars(bench.home).update(home)
-    await bench.set_up(P_ONLY, battery=battery)
+    await bench.set_up(P_ONLY, battery=battery | {"hold_stores_surplus": True})
     take_only_modes(bench, charge_w)
     asked = set()
     report = (await bench.run(lambda: asked.add(bench.home.state("mode"))))["active_power"]

@@ -39,8 +39,9 @@ def test_it_charges_at_full_power_holds_and_then_follows(plan_of):
 
 
 @every_way
-def test_no_mode_can_refuse_a_surplus(plan_of):
-    plan = plan_of(make([0.5, 0.1], pv=[3, 0], battery=THREE, **NO_END_VALUE))
+def test_where_hold_stores_a_surplus_no_mode_can_refuse_it(plan_of):
+    battery = THREE | {"hold_stores_surplus": True}
+    plan = plan_of(make([0.5, 0.1], pv=[3, 0], battery=battery, **NO_END_VALUE))
     assert plan.run.battery_kw[0] == pytest.approx(3)
 
 
@@ -86,6 +87,7 @@ def dispatched(site, buy, live, **given):
         ([0.6] + [0.5] * 8, Live(1.3, 0, 0, 20), ("follow_load", -1.3)),
         ([0.6] + [0.5] * 8, Live(1, 0, 3, 20), ("follow_load", 2)),
         ([0.6] + [0.5] * 8, Live(1, 0, 0, 10), ("hold", 0)),
+        ([0.6] + [0.5] * 8, Live(1, 0, 3, 10), ("follow_load", 2)),
         ([0.6] + [0.5] * 8, Live(5, 0, 0, 20, excluded_kw=4), ("hold", 0)),
     ],
 )
@@ -95,7 +97,7 @@ def test_dispatch_gives_a_mode_and_the_power_that_it_gives(buy, live, expected):
 
 @pytest.mark.parametrize(
     ("force", "pv_kw", "expected"),
-    [("charge", 0, ("charge", 5)), ("hold", 3, ("hold", 2)), ("discharge", 0, ("follow_load", -1))],
+    [("charge", 0, ("charge", 5)), ("hold", 3, ("hold", 0)), ("discharge", 0, ("follow_load", -1))],
 )
 def test_a_force_gets_the_nearest_mode(force, pv_kw, expected):
     period = {"start": iso_time(START_S), "end": iso_time(START_S + 900), "power_kw": 2}
@@ -126,9 +128,23 @@ def test_a_restless_home_changes_the_mode_seldom():
 
 @pytest.mark.parametrize(
     ("mode", "pv_kw", "battery_kw"),
-    [("charge", 0, 5), ("hold", 0, 0), ("hold", 3, 2), ("follow_load", 0, -1), ("off", 3, 2)],
+    [("charge", 0, 5), ("hold", 0, 0), ("hold", 3, 0), ("follow_load", 0, -1), ("off", 3, 2)],
 )
 def test_the_simulated_battery_does_only_what_the_mode_does(mode, pv_kw, battery_kw):
     plant = Plant(make_site(THREE, grid={"max_import_kw": 3}))
     run = plant.run(Setpoint(Mode(mode), 0.7), Live(1, 0, pv_kw, 50).conditions(0.3, 0.1), 0.25)
     assert run.battery_kw.item() == pytest.approx(battery_kw)
+
+
+@pytest.mark.parametrize(("stores", "first_kw"), [(False, 0), (True, 4)])
+def test_only_a_hold_that_rests_leaves_room_for_cheaper_solar_hours(stores, first_kw):
+    battery = THREE | {"hold_stores_surplus": stores}
+    problem = make([0.3] * 8, sell=[0.1] * 4 + [-0.05] * 4, pv=4, soc=62, battery=battery)
+    assert solve(problem).run.battery_kw[:4] == pytest.approx([first_kw] * 4)
+    run = Plant(problem.site).run(Setpoint(Mode.HOLD, 0.0), problem.conditions[:1], 0.25)
+    assert run.battery_kw.item() == pytest.approx(first_kw)
+
+
+def test_a_hold_that_rests_stops_a_surplus_at_the_ceiling():
+    site = make_site(THREE | {"max_soc": 80})
+    assert dispatched(site, [0.3] * 4, Live(1, 0, 3, 80)) == ("hold", 0)

@@ -103,6 +103,7 @@ async def test_every_recognised_inverter_fills_in_what_it_knows_with_its_signs(h
     assert site.battery.capacity_kwh == pytest.approx(fake.stand_in.capacity_kwh)
     if isinstance(modes := PROFILES[name].modes, tuple):
         assert set(site.battery.modes) == set(modes)
+        assert site.battery.hold_stores_surplus is (bool(modes) and name != "homewizard")
     if meters["power"] != SENSORS["power"]:
         assert reading.power_kw == pytest.approx(fake.grid_w / 1000, abs=0.01)
     if "battery_power" in meters:

@@ -62,12 +62,16 @@ def planned_mode(at: Instant) -> Mode:
 def _within_range(at: Instant, allowed: Bools) -> Bools:
     """Bar the modes that would pass the floor or the ceiling, which the inverter does not know."""
     battery, barred = at.site.battery, set()
+    can_hold, stores = Mode.HOLD in battery.modes, battery.hold_stores_surplus
+    surplus = at.now.pv_kw.item() > at.now.load_kw.item()
     if at.stored_kwh <= battery.floor_kwh + 1e-9:
-        barred |= (
-            {Mode.DISCHARGE, Mode.FOLLOW_LOAD} if Mode.HOLD in battery.modes else {Mode.DISCHARGE}
-        )
+        barred.add(Mode.DISCHARGE)
+        if can_hold and (stores or not surplus):
+            barred.add(Mode.FOLLOW_LOAD)
     if at.stored_kwh >= battery.ceiling_kwh - 1e-9 and battery.max_soc < FULL_SOC:
         barred.add(Mode.CHARGE)
+        if can_hold and surplus and not stores:
+            barred.add(Mode.FOLLOW_LOAD)
     return np.asarray(allowed & [mode not in barred for mode in modes_of(battery)])
 
 

@@ -48,7 +48,8 @@ def mode_powers_kw(site: Site, now: Conditions) -> Floats:
         clipped_kw = np.minimum(now.pv_kw - battery.rating_kva, high)
         surplus_kw = np.maximum(surplus_kw, clipped_kw)
     surplus_kw = surplus_kw * runs_at(battery, surplus_kw)
-    powers = dict(zip(_ORDER, (surplus_kw, np.maximum(surplus_kw, 0.0), high, low), strict=True))
+    held_kw = np.maximum(surplus_kw, 0.0) * battery.hold_stores_surplus
+    powers = dict(zip(_ORDER, (surplus_kw, held_kw, high, low), strict=True))
     return np.array([powers[mode] for mode in modes_of(battery)])
 
 

@@ -84,7 +84,8 @@ class CurvePoint:
 class Battery:
     """The battery and its converter. Powers are on the AC side; capacity 0 means no battery.
 
-    With `modes` it takes those and no power. Its `hold` then only bars discharge.
+    With `modes` it takes those and no power. Its `hold` rests, or with `hold_stores_surplus`
+    only bars discharge.
     """
 
     capacity_kwh: float = _number(0.0, 0, 1e5)
@@ -110,6 +111,7 @@ class Battery:
     charge_early: bool = False
     modes: tuple[Mode, ...] = ()
     learning: bool = True
+    hold_stores_surplus: bool = False
 
     @property
     def rating_kva(self) -> float:

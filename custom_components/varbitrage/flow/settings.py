@@ -52,7 +52,8 @@ _SHOWN_EMPTY = {"capacity_kwh", "max_charge_kw", "max_discharge_kw", *_HOUR_KEYS
 SIZE = ("capacity_kwh", "max_charge_kw", "max_discharge_kw")
 _DETAILS = (
     *("min_soc", "max_soc", "reserve_soc", "charge_efficiency", "discharge_efficiency"),
-    *("wear_cost", "min_power_kw", "grid_charging", "grid_export", "learning", "modes"),
+    *("wear_cost", "min_power_kw", "grid_charging", "grid_export", "learning"),
+    *("modes", "hold_stores_surplus"),
 )
 _MODES = (Mode.FOLLOW_LOAD, Mode.HOLD, Mode.CHARGE, Mode.DISCHARGE)
 _CONVERTER = ("converter_kva", "max_reactive_kvar", "reactive_loss")

@@ -149,6 +149,8 @@ class Profile:
     steps: Callable[[Command], Iterable[AnyStep]]
     # The modes of a battery that takes no power. Empty: it takes any power.
     modes: tuple[Mode, ...] | Callable[[Device], tuple[Mode, ...]] = ()
+    # Among those modes, `hold` rests the battery, rather than only barring discharge.
+    hold_rests: bool = False
     # It has a self-consumption mode of its own.
     follows_load: bool = True
     # The default write budget; 0 is no limit.

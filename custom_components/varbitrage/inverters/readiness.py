@@ -18,6 +18,7 @@ from .recognition import Inverter, resolve
 
 # Home Assistant reloads an integration 30 s after one of its entities is enabled.
 ENABLE_WAIT_S = 90
+_MODE_KEYS = ("modes", "hold_stores_surplus")
 _PACE = ("writes_per_day", "keep_alive_s")
 _GROUPS = (
     ("power", "power_export", "power_inverted", "power_at"),
@@ -45,11 +46,11 @@ def fitted_options(
     """Return the options with the inverter's modes, and time for one that is known to be slow."""
     fitted = dict(options)
     if before and before.modes and "battery" in fitted:
-        fitted["battery"] = {key: x for key, x in fitted["battery"].items() if key != "modes"}
+        fitted["battery"] = {k: x for k, x in fitted["battery"].items() if k not in _MODE_KEYS}
     if inverter is None:
         return fitted
-    if modes := inverter.battery.get("modes"):
-        fitted["battery"] = {**fitted.get("battery", {}), "modes": modes}
+    if modes := {key: x for key, x in inverter.battery.items() if key in _MODE_KEYS}:
+        fitted["battery"] = {**fitted.get("battery", {}), **modes}
     dispatch, lag_s = fitted.get("dispatch", {}), inverter.profile.lag_s
     if lag_s > max(Profile.lag_s, dispatch.get("response_s", Tracking.response_s)):
         fitted["dispatch"] = {**dispatch, "response_s": lag_s}

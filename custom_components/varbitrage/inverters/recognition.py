@@ -157,6 +157,7 @@ class Inverter:
             "max_charge_kw": self.rating_w("max_charge") / 1000 or None,
             "max_discharge_kw": self.rating_w("max_discharge") / 1000 or None,
             "modes": [mode.value for mode in self.modes] or None,
+            "hold_stores_surplus": not self.profile.hold_rests if self.modes else None,
         }
         return {key: value for key, value in values.items() if value is not None}
 

@@ -176,6 +176,7 @@ def _random_battery(rng, traits):
         battery["reserve_soc"] = rng.uniform(30, 70)
     if "modes" in traits:
         battery["modes"] = MODE_SETS[rng.integers(len(MODE_SETS))]
+        battery["hold_stores_surplus"] = battery["min_soc"] > 15
     if "curves" in traits:
         shares = [rng.uniform(0.3, 0.8), rng.choice([0.0, 0.1, 0.25])]
         for key, socs in (("charge_curve", (60, 78)), ("discharge_curve", (40, 27))):

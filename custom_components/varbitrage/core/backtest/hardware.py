@@ -75,11 +75,13 @@ class Inverter:
     """Runs the hardware. Told nothing, `off` or `follow_load`, it holds the grid meter at zero.
 
     `battery_kw` and `pv_kw` are the present powers; `run` returns their means. One that takes
-    `modes_only` charges and discharges flat out, and still stores a surplus while it holds.
+    `modes_only` charges and discharges flat out, and may still store a surplus while it holds.
     """
 
-    def __init__(self, hardware: Hardware, soc: float, modes_only: bool = False) -> None:
-        self.modes_only = modes_only
+    def __init__(
+        self, hardware: Hardware, soc: float, modes_only: bool = False, hold_stores: bool = False
+    ) -> None:
+        self.modes_only, self._hold_stores = modes_only, hold_stores
         self.hardware = hardware
         self.soc = soc
         self.command = SAFE
@@ -128,7 +130,8 @@ class Inverter:
             return surplus_kw
         if not self.modes_only:
             return self.command.battery_kw
-        return {Mode.CHARGE: math.inf, Mode.DISCHARGE: -math.inf}.get(mode, max(surplus_kw, 0.0))
+        held_kw = max(surplus_kw, 0.0) * self._hold_stores
+        return {Mode.CHARGE: math.inf, Mode.DISCHARGE: -math.inf}.get(mode, held_kw)
 
     def possible_kw(self, wanted_kw: float) -> float:
         """Return as much of a power as it can do now."""

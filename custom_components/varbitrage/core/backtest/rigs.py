@@ -85,7 +85,10 @@ class RealRig:
         self._night = (
             np.minimum(lit_s[after] - home.start_s, home.start_s - lit_s[after - 1]) > _NIGHT_S
         )
-        self.inverter = Inverter(hardware, site.battery.initial_soc, bool(site.battery.modes))
+        battery = site.battery
+        self.inverter = Inverter(
+            hardware, battery.initial_soc, bool(battery.modes), battery.hold_stores_surplus
+        )
         self.pace = Pace(hardware.writes_per_day)
         self.loop = Loop(planning.controller, has_pv=True)
 

@@ -11,7 +11,7 @@ def steps(ask: Command) -> Steps:
         yield Set("mode", "to_full")
     elif ask.mode is Mode.HOLD:
         # Before version 2.2 of its API, the meter could not store a surplus while holding.
-        stores = "zero_charge_only" in ask.options("mode")
+        stores = ask.battery.hold_stores_surplus and "zero_charge_only" in ask.options("mode")
         yield Set("mode", "zero_charge_only" if stores else "standby")
     else:
         yield Set("mode", "zero")
@@ -29,5 +29,6 @@ PROFILE = Profile(
     },
     steps=steps,
     modes=(Mode.FOLLOW_LOAD, Mode.HOLD, Mode.CHARGE),
+    hold_rests=True,
     writes_per_day=96,
 )
