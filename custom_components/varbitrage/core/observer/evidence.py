@@ -68,7 +68,7 @@ class Evidence:
             self.convict(worst, self.since_s)
 
     def reach_s(self, start_s: float) -> float:
-        """Return when a fault began. A sign that was never seen right may always have been wrong."""
+        """Return when a fault began. A sign never seen right may always have been wrong."""
         return start_s if self._ever_proven else -math.inf
 
     def convict(self, doubt: Doubt | None, since_s: float) -> None:
