@@ -96,7 +96,7 @@ class Levels:
         for kw in set(marks_kw.tolist()) - self._costs.keys():
             self._costs[kw] = self._replayed(kw)
         costs = [self._costs[kw] for kw in marks_kw.tolist()]
-        return np.interp(np.minimum(caps_kw, self._top_kw), marks_kw, costs)
+        return np.asarray(np.interp(np.minimum(caps_kw, self._top_kw), marks_kw, costs))
 
     def _replayed(self, cap_kw: float) -> float:
         """Return a day's energy bill in hindsight. A day that needed a higher cap gets it."""
@@ -122,7 +122,8 @@ def _lasting_kw(site: Site, past: Past, firsts: Ints, rungs_kw: Floats) -> Float
     """Return the lowest of these caps through which the charge would have lasted on each day."""
     drawn_kwh = defence_kwh(site, past.now, past.hours, past.caps_kw(rungs_kw[:, None]))
     usable_kwh = site.battery.ceiling_kwh - site.battery.floor_kwh
-    depths_kwh, too_low = np.zeros((len(rungs_kw), 1)), []
+    depths_kwh: Floats = np.zeros((len(rungs_kw), 1))
+    too_low = []
     for day_kwh in np.split(drawn_kwh, firsts[1:], axis=1):
         depths_kwh = depth_kwh(day_kwh, np.minimum(depths_kwh[:, -1:], usable_kwh))
         too_low.append(int((depths_kwh[:-1].max(axis=1) > usable_kwh + 1e-9).sum()))
