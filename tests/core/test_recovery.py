@@ -5,13 +5,15 @@ import math
 import pytest
 
 from custom_components.varbitrage.core.backtest.hardware import Hardware
+from custom_components.varbitrage.core.observer.audit import Audit
 from custom_components.varbitrage.core.observer.evidence import Evidence
 from custom_components.varbitrage.core.observer.suspects import BATTERY_REVERSED
+from custom_components.varbitrage.core.readings import Reading
 from custom_components.varbitrage.core.series import HOUR_S
-from custom_components.varbitrage.core.setpoint import Mode
+from custom_components.varbitrage.core.setpoint import Mode, Setpoint
 
 from .faulty import Fault, FaultyRig
-from .world import MONDAY, changed, home_of, noisy
+from .world import MONDAY, SITE, changed, home_of, noisy
 
 NOON = 36
 NOON_S = MONDAY + NOON * HOUR_S
@@ -54,6 +56,22 @@ def test_a_sign_that_turns_a_second_time_reaches_back_no_further_than_that():
             evidence.failed(start_s + step, start_s + step, {BATTERY_REVERSED}, 1)
         assert (evidence.verdict, evidence.since_s) == (BATTERY_REVERSED, start_s)
         evidence.convict(None, math.inf)
+
+
+@pytest.mark.parametrize(("meter_kw", "doubted"), [(-0.6, False), (0.0, True)])
+def test_a_load_that_fakes_a_step_does_not_condemn_a_resting_batterys_sensor(meter_kw, doubted):
+    audit = Audit()
+
+    def read(now_s, power_kw):
+        audit.read(SITE, now_s, Reading(power_kw, True, pv_kw=3, soc=100, battery_kw=0.0), 0.0)
+        return audit.judge(now_s, 45)
+
+    read(0, -1.0)
+    audit.command(0, Setpoint(Mode.CHARGE, 1.0), 45)
+    read(30, 0.02)
+    audit.command(30, Setpoint(Mode.FOLLOW_LOAD), 45)
+    found = [read(now_s, meter_kw) for now_s in range(90, 1800, 60)]
+    assert any(found) == doubted
 
 
 def test_a_mode_that_cuts_pv_is_not_avoided_where_we_cut_it_too():

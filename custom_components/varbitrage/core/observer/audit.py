@@ -6,9 +6,10 @@ from dataclasses import replace
 import math
 
 from ..readings import Reading
-from ..setpoint import FORCING, SAFE, Setpoint
+from ..setpoint import FORCING, SAFE, Mode, Setpoint
 from ..site import Site
 from .balance import Balance
+from .following import BALANCED_KW
 from .reactive_signs import ReactiveSigns
 from .steps import VISIBLE_KW, Echo, Steps
 from .suspects import Doubt, Flows, Sensor, Way, mended
@@ -81,7 +82,9 @@ class Audit:
         # A load can fake the step that a sensor seemed to miss. It is right again if it agrees.
         agrees = abs((reading.battery_kw or 0) - self._setpoint.battery_kw) < VISIBLE_KW
         missed = late.get(Sensor.BATTERY) == self._missed_s > now_s - _STUCK_S[Sensor.BATTERY]
-        if missed and agrees and self._setpoint.mode in FORCING:
+        # Where the inverter's own loop holds the meter at zero, the setpoint is only a guess too.
+        mode, held = self._setpoint.mode, abs(reading.power_kw) < BALANCED_KW
+        if missed and agrees and (mode in FORCING or (mode is Mode.FOLLOW_LOAD and not held)):
             del late[Sensor.BATTERY]
         # Settings may be far below what the hardware does by itself, but not for one reading only.
         absurd = abs(reading.battery_kw or 0) > 1.5 * battery.rating_kva + 1

@@ -336,7 +336,7 @@ class Observer:
         measured &= abs(axis.output) > _WORKING_KW and (self.following.by_power or not self._unseen)
         if Sensor.BATTERY in balance.still.late and not self.following.confirmed:
             charge.forget_measured()
-        charge.count(gained_kwh, measured)
+        charge.count(gained_kwh - battery.standby_kw * duration_s / HOUR_S, measured)
         balance.count(self._last_s, raw_kwh * battery.soc_per_kwh * measured)
         if not sensed and self.reading:
             soc = self.reading.soc if self._soc_believed else None
