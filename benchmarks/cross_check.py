@@ -12,6 +12,7 @@ RUNS = (
     ("round_numbers", 24, range(20_000, 20_160)),
     ("features", 24, range(20_000, 20_250)),
     ("peak", 24, range(20_000, 20_100)),
+    ("peak_rules", 24, range(40)),
     ("windows", 24, [*range(10_000, 10_100), *range(20_000, 20_400)]),
     ("everything", 24, range(20_000, 20_050)),
 )

@@ -192,6 +192,7 @@ def plans(homes: list[Home], site: Site) -> None:
         for home, first in product(homes, range(6 * WEEK, 7 * WEEK, 125)):
             past = Replanning(home, each, first)
             request = past.controller.request(float(home.start_s[first]), 50, past.prices)
+            # The median leaves out a peak outlook, which is worked out once a day.
             plan = partial(Planner().plan, request)
             times_s.append(median(cpu_seconds(plan) for _ in range(3)))
         print(f"| {name} | {mean(times_s) * 1e3:.1f} | {max(times_s) * 1e3:.1f} |", flush=True)

@@ -2,24 +2,22 @@
 
 python -m benchmarks.peaks steel [MONTH ...]
 python -m benchmarks.peaks norway [YEAR [FIRST_MONTH LAST_MONTH]]
-python -m benchmarks.peaks flanders
 """
 
 from __future__ import annotations
 
-from dataclasses import replace
 import sys
 
 import numpy as np
 
-from benchmarks.metered_homes import TARIFFS, Case, table
+from benchmarks.metered_homes import TARIFFS, table
 from custom_components.varbitrage.core.backtest import BacktestResult, run_backtest
 from custom_components.varbitrage.core.backtest.report_figures import comparison
 from custom_components.varbitrage.core.files.home import Home
 from custom_components.varbitrage.core.physics import Conditions
 from custom_components.varbitrage.core.series import DAY_S, HOUR_S, Clock, Floats
 from custom_components.varbitrage.core.settings import read_site
-from custom_components.varbitrage.core.site import Grid, Site
+from custom_components.varbitrage.core.site import Site
 from custom_components.varbitrage.core.tariff import Metered, Totals, settle
 
 STEEL = {
@@ -100,18 +98,6 @@ def steel(*months: int) -> None:
         whole_bill_rows(str(month), backtest("homes/kr_steel", read_site(STEEL), month, month), 0)
 
 
-def flanders() -> None:
-    """Backtest a month of two metered homes under a charge per kW with a floor."""
-    show("Home", "Run", "Saving", "Peak charge", "Reactive charge", "Whole gain", "Share")
-    for case in (
-        Case("gb_wales", "2025-10-04", "dutch", days=58),
-        Case("de_solaredge", "2019-01-04", "dutch"),
-    ):
-        home, site = case.load()
-        site = replace(site, grid=Grid(peak_charge=4.5, peak_floor_kw=2.5))
-        whole_bill_rows(f"`{case.home}`", run_backtest(home, site, case.warmup_days), 2)
-
-
 def norway(year: int = 2022, first: int = 1, last: int = 12) -> None:
     """Backtest the published Norwegian home, and print the bill of each month."""
     site = read_site(NORWAY)
@@ -133,4 +119,4 @@ def norway(year: int = 2022, first: int = 1, last: int = 12) -> None:
 
 
 if __name__ == "__main__":
-    {"steel": steel, "norway": norway, "flanders": flanders}[sys.argv[1]](*map(int, sys.argv[2:]))
+    {"steel": steel, "norway": norway}[sys.argv[1]](*map(int, sys.argv[2:]))
