@@ -84,6 +84,17 @@ async def test_charging_is_no_loss_and_a_recorded_hour_counts_once(recorder_mock
     assert round(today, 3) == round(house.number("credited_saving"), 3)
 
 
+async def test_an_open_card_takes_up_each_new_hour(recorder_mock, house, subscribe):
+    await house.set_up()
+    card = await subscribe()
+    assert (await card.latest(house))["now"]["savings"]["over_rule"]["today"] == 0
+    await record_hours(house, GAIN, 1, [2.5], last_reset=START)
+    await house.wait(30)
+    assert (await card.latest(house))["now"]["savings"]["over_rule"]["today"] == 2.5
+    await house.use("number", "set_value", "backup_reserve", value=20)
+    assert all("savings" in message["now"] for message in await card.messages())
+
+
 async def test_without_statistics_no_saving_is_made_up(house, subscribe):
     await house.set_up()
     assert await savings(house, subscribe) is None

@@ -113,8 +113,10 @@ class _Feed:
     @callback
     def attach(self) -> None:
         """Follow the entry that this card shows now."""
-        self._detach()
         entry = _readable(self._hass, self._user, self._entry_id)
+        if entry is not self._entry:
+            self._recorded = None
+        self._detach()
         if entry is None or entry.state is not ConfigEntryState.LOADED:
             problem = "not_loaded" if entry else "not_found"
             self._send({"version": FORMAT_VERSION, "problem": problem})
@@ -129,7 +131,7 @@ class _Feed:
             self._unlisten()
         if self._looking:
             self._looking.cancel()
-        self._entry = self._unlisten = self._looking = self._recorded = None
+        self._entry = self._unlisten = self._looking = None
         self._throttle.async_cancel()
 
     @callback
