@@ -49,6 +49,14 @@ def test_in_control_the_sentence_gives_the_measured_power(probe, measured_kw, st
     assert probe.card.locator(".why").inner_text().replace("\xa0", " ").startswith(start)
 
 
+@pytest.mark.parametrize(
+    ("untried", "remedy"), [(True, "Test the inv"), (False, "connect the inv")]
+)
+def test_while_watching_it_says_what_to_do_next(probe, untried, remedy):
+    probe.show(following="watching", control=probe.now["control"] | {"untried": untried})
+    expect(probe.card.locator(".note").first).to_contain_text(remedy)
+
+
 def test_a_solar_inverter_that_ignores_its_setpoint_is_not_followed(probe):
     site = {"has_battery": False, "following": "watching", "reason": "no_battery"}
     probe.show(**site)

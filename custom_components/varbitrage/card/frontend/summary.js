@@ -106,7 +106,8 @@ export function summary(state, format) {
   const { now, problem } = state;
   if (problem != null) return [html("p", { class: "problem" }, format.text(`problem_${problem}`))];
   const name = standing(now);
-  const note = now.has_battery || name === now.status ? format.text(`note_${name}`) : "";
+  const topic = name === "watching" && now.control?.untried ? "untried" : name;
+  const note = now.has_battery || name === now.status ? format.text(`note_${topic}`) : "";
   const needsSetUp =
     name === "off" ? now.control?.untried : name !== now.status && !now.faults.length;
   const link = needsSetUp && settingsLink(now, format, "note");

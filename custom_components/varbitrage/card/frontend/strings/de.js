@@ -17,6 +17,7 @@ export default {
   note_degraded: "Ein Sensor oder eine Datenquelle ist gestört; die Regelung läuft weiter.",
   note_off: "Der Wechselrichter regelt selbst. Der Plan zeigt, was Varbitrage tun würde.",
   note_watching: "Die Batterie ist Varbitrage bisher nicht erkennbar gefolgt, daher ist dies nur ein Plan. Falls sie noch nichts steuert, verbinde den Wechselrichter.",
+  note_untried: "Der Wechselrichter ist verbunden, aber die Batterie hat noch nichts getan, was sie nicht auch von selbst täte. „Wechselrichter testen“ weiter unten zeigt, ob sie folgt.",
   note_not_following: "Die Batterie tut nicht, was verlangt wird. Prüfe, ob der Wechselrichter die Fernsteuerung annimmt und ob eine Automation dafür eingeschaltet ist.",
   show_entity: "{name} anzeigen",
   open_settings: "Einstellungen von Varbitrage öffnen",

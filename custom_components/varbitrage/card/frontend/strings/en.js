@@ -17,6 +17,7 @@ export default {
   note_degraded: "A sensor or a feed is failing; control goes on.",
   note_off: "The inverter runs by itself. The plan shows what Varbitrage would do.",
   note_watching: "The battery has not yet been seen to follow Varbitrage, so this is only a plan. If nothing drives it yet, connect the inverter.",
+  note_untried: "The inverter is connected, but the battery has not yet been seen to do anything that it would not do by itself. “Test the inverter”, below, shows whether it follows.",
   note_not_following: "The battery is not doing what it is asked. Check that the inverter accepts remote control, and that any automation for it is on.",
   show_entity: "Show {name}",
   open_settings: "Open Varbitrage's settings",

@@ -17,6 +17,7 @@ export default {
   note_degraded: "Un sensor o una fuente de datos está fallando; el control continúa.",
   note_off: "El inversor funciona por su cuenta. El plan muestra lo que haría Varbitrage.",
   note_watching: "Aún no se ha visto que la batería obedezca a Varbitrage, así que esto es solo un plan. Si todavía nada la controla, conecta el inversor.",
+  note_untried: "El inversor está conectado, pero la batería aún no ha hecho nada que no haría por sí sola. «Probar el inversor», más abajo, muestra si obedece.",
   note_not_following: "La batería no hace lo que se le pide. Comprueba que el inversor acepta el control remoto y que su automatización, si la hay, está activada.",
   show_entity: "Mostrar {name}",
   open_settings: "Abrir los ajustes de Varbitrage",

@@ -17,6 +17,7 @@ export default {
   note_degraded: "Un sensore o una fonte di dati non funziona; il controllo prosegue.",
   note_off: "L'inverter funziona in autonomia. Il piano mostra cosa farebbe Varbitrage.",
   note_watching: "La batteria non ha ancora mostrato di seguire Varbitrage, quindi questo è solo un piano. Se nulla la comanda ancora, collega l'inverter.",
+  note_untried: "L'inverter è collegato, ma la batteria non ha ancora fatto nulla che non farebbe da sola. «Prova l'inverter», più sotto, mostra se segue.",
   note_not_following: "La batteria non fa ciò che le viene chiesto. Controlla che l'inverter accetti il controllo remoto e che l'eventuale automazione sia attiva.",
   show_entity: "Mostra {name}",
   open_settings: "Apri le impostazioni di Varbitrage",

@@ -17,6 +17,7 @@ export default {
   note_degraded: "Um sensor ou uma fonte de dados está a falhar; o controlo continua.",
   note_off: "O inversor funciona por si. O plano mostra o que o Varbitrage faria.",
   note_watching: "Ainda não se viu a bateria seguir o Varbitrage, por isso isto é apenas um plano. Se ainda nada a comanda, ligue o inversor.",
+  note_untried: "O inversor está ligado, mas a bateria ainda não fez nada que não fizesse por si. «Testar o inversor», mais abaixo, mostra se segue.",
   note_not_following: "A bateria não faz o que lhe é pedido. Verifique se o inversor aceita controlo remoto e se a sua automação, caso exista, está ligada.",
   show_entity: "Mostrar {name}",
   open_settings: "Abrir as definições do Varbitrage",
