@@ -30,10 +30,6 @@ def kiln(kw, hours=1, every=5):
     return past(days=28, load_kw=load)
 
 
-def cheap_nights(time_s):
-    return np.where(hour(time_s) < 6, 0.10, 0.35)
-
-
 def likely_kw(history, site=PER_KW, **given):
     return plan(site=site, history=history, **given).problem.likely_peaks_kw
 
@@ -60,16 +56,6 @@ def test_a_higher_peak_is_taken_where_the_days_left_earn_its_charge():
         return likely_kw(history, site, now_s=at(day), buy=night_tariff)[0]
 
     assert on("2026-06-02") > 3 > 2 > on("2026-06-28")
-
-
-def test_charge_left_at_the_end_is_worth_more_where_cheap_hours_cannot_refill_it():
-    def worth(load_kw):
-        history = past(load_kw=load_kw)
-        site = changed(IN_STEPS, grid={"peak_steps": STEPS[1:]})
-        return plan(site=site, history=history, buy=cheap_nights).problem.end_value
-
-    # Six cheap hours at 5 kW cover a day at 0.5 kW, but not at 3 kW.
-    assert worth(0.5) < 0.1 < 0.3 < worth(3) < 0.35 * 0.95 - 0.02
 
 
 def test_each_month_of_the_horizon_has_its_own_peak():

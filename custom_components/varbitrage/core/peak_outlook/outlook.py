@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-import math
 
 import numpy as np
 
@@ -11,15 +10,13 @@ from ..engines.peak_months import PeakMonths
 from ..engines.solver import plain_battery
 from ..history import Channel, History
 from ..problem import DEFENCE_BANDS, Problem
-from ..series import DAY_S, QUARTERS_PER_DAY
+from ..series import QUARTERS_PER_DAY
 from ..site import PowerFactor, Site, Strategy
 from .defence import defence_rate
 from .level import Levels
 from .past import Past
 
 _FEWEST_DAYS = 3
-# Short of the whole price, so that flat prices cause no hoarding.
-_NEARLY = 0.99
 
 
 class PeakOutlook:
@@ -45,7 +42,7 @@ class PeakOutlook:
             return problem
         found = problem.peak_intervals
         levels_kw = [0.0] * int(found.month[-1] - found.month[0] + 1)
-        defence, cap_kw = np.zeros((len(problem.hours), DEFENCE_BANDS)), math.inf
+        defence = np.zeros((len(problem.hours), DEFENCE_BANDS))
         for month in PeakMonths(replace(problem, likely_peaks_kw=tuple(levels_kw))).months:
             number, day = found.month[month.intervals[0]], found.day[month.intervals[0]]
             end_day = (number + 1).astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
@@ -56,28 +53,7 @@ class PeakOutlook:
             defence[steps] = hours * defence_rate(
                 self._site, problem.clock, self._past, cap_kw, ends_s
             )
-        if problem.site.planner.end_value is None:
-            problem = replace(problem, end_value=max(problem.end_value, _refill(problem, cap_kw)))
         return replace(problem, likely_peaks_kw=tuple(levels_kw), defence=defence)
-
-
-def _refill(problem: Problem, cap_kw: float) -> float:
-    """Return what a kWh left at the end is worth if a day's energy must be bought under a cap.
-
-    That takes many hours, so the kWh replaces one from the dearest of them.
-    """
-    last_day = problem.edges_s[1:] > problem.edges_s[-1] - DAY_S
-    now, hours = problem.conditions[last_day], problem.hours[last_day]
-    counted = problem.peak_intervals.counted[problem.peak_intervals.of_step][last_day]
-    battery, needed_kwh = problem.site.battery, float((now.load_kw - now.pv_kw) @ hours)
-    if needed_kwh <= 0 or not battery.grid_charging:
-        return 0.0
-    most_kw = np.maximum(now.load_kw - now.pv_kw + battery.max_charge_kw, 0.0)
-    room_kwh = np.where(counted, np.minimum(most_kw, cap_kw), most_kw) * hours
-    order = now.buy.argsort()
-    dearest = min(int(room_kwh[order].cumsum().searchsorted(needed_kwh)), len(order) - 1)
-    price = _NEARLY * float(now.buy[order[dearest]])
-    return price * battery.discharge_efficiency - battery.wear_cost
 
 
 def _key(problem: Problem, history: History) -> tuple[object, ...]:
