@@ -74,6 +74,31 @@ def test_a_load_that_fakes_a_step_does_not_condemn_a_resting_batterys_sensor(met
     assert any(found) == doubted
 
 
+@pytest.mark.parametrize(("flutter_kw", "doubted"), [(0.01, True), (0.3, False)])
+def test_three_small_steps_do_not_condemn_the_meter_of_a_restless_home(flutter_kw, doubted):
+    audit, clock = Audit(), iter(range(0, 3600, 60))
+
+    def step(battery_kw, load_kw):
+        now_s = next(clock)
+        audit.command(now_s - 30, Setpoint(Mode.CHARGE, battery_kw), 45)
+        reading = Reading(load_kw + battery_kw, True, pv_kw=0, soc=50, battery_kw=battery_kw)
+        audit.read(SITE, now_s, reading, 0.0)
+
+    for minute in range(12):
+        step(min(minute, 1), 3 + flutter_kw * (minute % 2) * (minute > 1))
+    for battery_kw, load_kw in [(1.6, 1.8), (1.0, 3.0), (1.6, 1.8)]:
+        step(battery_kw, load_kw + flutter_kw)
+    assert bool(audit.balance.evidence.verdict) == doubted
+
+
+def test_a_load_beyond_the_inverters_own_loop_is_seen_at_once():
+    def load_kw(time_s):
+        return (0.6 + 4.8 * (time_s >= NOON_S + 300)) * (1 + 0.05 * (time_s // 60 % 2))
+
+    rig = noon("drain", soc=90, load_kw=load_kw, sell=0).run(NOON * 60, NOON * 60 + 6)
+    assert rig.loop.live.load_kw == pytest.approx(load_kw(NOON_S + 300), abs=0.1)
+
+
 def test_a_mode_that_cuts_pv_is_not_avoided_where_we_cut_it_too():
     rig = noon("drain", soc=21, pv_kw=2.5, buy=-0.1, sell=-0.2)
     rig.loop.observer.pv_cut.found = dict.fromkeys([Mode.CHARGE, Mode.HOLD], NOON_S)

@@ -133,6 +133,8 @@ class ActiveAxis(Axis):
 
         `breach` is 1 above the import limit, and -1 beyond an export limit that PV can mend.
         """
+        # At its full power, an inverter's own loop can no longer hold the meter where it was.
+        held = min(abs(meter), abs(meter if self._meter is None else self._meter)) < _HELD_AT_ZERO
         self._meter = meter
         if trial := self._trial:
             step = (self.setpoint - trial.before) * trial.direction
@@ -140,20 +142,20 @@ class ActiveAxis(Axis):
             known = self.sensed is not None or self.gain != 1
             if answered or known or step <= 0 or time_s - trial.start_s > MEMORY_S:
                 self._trial, self._unanswered_s = None, math.inf
-        if self.sensed is not None and self._own_doing(time_s - response_s, meter, self.sensed):
+        if self.sensed is not None and self._unasked(time_s - response_s, self.sensed) and held:
             self.load = meter - self.sensed
         elif time_s >= self._blind_until_s:
             self.load = self._estimate(
                 meter, min(time_s - response_s, self._unanswered_s), other, breach
             )
 
-    def _own_doing(self, since_s: float, meter: float, sensed: float) -> bool:
-        """Return whether the inverter has just met a new load by itself, unasked."""
+    def _unasked(self, since_s: float, sensed: float) -> bool:
+        """Return whether the battery has just moved by itself, as it does to meet a new load."""
         asked = self._setpoints.since(min(since_s, self._unanswered_s))
         unasked = not min(asked) - self._visible_step <= sensed <= max(asked) + self._visible_step
         moved = abs(sensed - self._sensed_before) > self._visible_step
         self._sensed_before = sensed
-        return unasked and moved and abs(meter) < _HELD_AT_ZERO
+        return unasked and moved
 
 
 class ReactiveAxis(Axis):

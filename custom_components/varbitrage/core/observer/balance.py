@@ -36,6 +36,8 @@ _LASTING_S = 120.0
 _CLOUD_S = 1200.0
 # Evidence that no battery sensor confirms counts less, and a hint only calls for a test step.
 _UNCONFIRMED, _HINT = 0.7, 0.01
+# So does a small step in a restless home, against sensors that have balanced before.
+_UNCLEAR = 0.4
 # Means over the first are free of any sensor's lag. The second suffices to see a fault end.
 _WINDOW_S, _SHORT_WINDOW_S = 600.0, 20.0
 # A charge that stays put for this much energy is not merely coarse. Full batteries linger longer.
@@ -81,6 +83,7 @@ class Balance:
         also = make_possible(flows) if negative and accounted else set()
         if echo and echo.suspects:
             weight = 1.0 if echo.sensed else _UNCONFIRMED
+            weight *= 1.0 if echo.clear or negative or not evidence.proven else _UNCLEAR
             evidence.failed(echo.start_s, now_s, echo.suspects, weight, also)
         elif echo and echo.prompt and echo.late is not Sensor.POWER:
             evidence.balanced(2.0, but=INVERTER_REVERSED if echo.rest else None)

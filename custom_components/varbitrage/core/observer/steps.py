@@ -5,8 +5,10 @@ The home does not know when we step, so what moves then moves because of us.
 
 from __future__ import annotations
 
+from collections import deque
 from dataclasses import dataclass, replace
 import math
+from statistics import median
 
 from ..setpoint import FORCING, SAFE, Mode, Setpoint
 from .recent import MEMORY_S
@@ -23,6 +25,8 @@ from .suspects import (
 
 # Smaller steps drown in the load's flutter.
 VISIBLE_KW = 0.25
+# A step is clear at this many times the load's usual change between readings.
+_CLEAR = 4
 
 
 @dataclass(frozen=True)
@@ -31,7 +35,7 @@ class Echo:
 
     `error` is the share of the step that was left over. A `telling` step is one that an inverter
     would not have made by itself. A `prompt` echo came within the response time. A step to
-    `rest` says nothing of the inverter's sign.
+    `rest` says nothing of the inverter's sign. A restless load may fake one that is not `clear`.
     """
 
     start_s: float
@@ -39,6 +43,7 @@ class Echo:
     prompt: bool
     telling: bool
     rest: bool
+    clear: bool
     obeyed: bool = False
     error: float = 0.0
     suspects: frozenset[Doubt] = frozenset()
@@ -62,6 +67,7 @@ class Steps:
         self._step: _Step | None = None
         self._last: Flows | None = None
         self._misread = False
+        self._flutter_kw = deque([0.0], maxlen=9)
 
     @property
     def battery_kw(self) -> float:
@@ -93,8 +99,10 @@ class Steps:
 
     def read(self, now_s: float, flows: Flows | None, response_s: float) -> Echo | None:
         """Take a reading, and return the step's echo if this is it."""
-        step, self._last = self._step, flows
+        step, last, self._last = self._step, self._last, flows
         if step is None:
+            if flows and last and flows != last:
+                self._flutter_kw.append(abs(flows.load_kw - last.load_kw))
             return None
         before = step.before
         if flows is None or now_s - step.asked_s > MEMORY_S or not _comparable(before, flows):
@@ -102,7 +110,9 @@ class Steps:
             return None
         moved = flows.battery_sensed and abs(flows.battery_kw - before.battery_kw) >= VISIBLE_KW
         prompt, rest = now_s - step.start_s <= 2 * response_s, not self._setpoint.battery_kw
-        echo = Echo(step.start_s, moved, prompt, step.telling, rest)
+        step_kw = (flows if moved else self._setpoint).battery_kw - before.battery_kw
+        clear = abs(step_kw) >= _CLEAR * median(self._flutter_kw)
+        echo = Echo(step.start_s, moved, prompt, step.telling, rest, clear)
         overdue = now_s - step.start_s >= response_s
         found = self._sensed(step, flows, echo) if moved else self._unsensed(step, flows, echo)
         if found and found.suspects and flows.battery_sensed and not (moved or overdue):
