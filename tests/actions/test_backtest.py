@@ -151,7 +151,7 @@ async def test_an_unload_stops_the_backtest(ready, held):
 async def test_the_links_open_without_a_login(ready, hass_client_no_auth):
     result, client = await backtest(ready), await hass_client_no_auth()
     report, history = [await client.get(result[key]) for key in ("report_url", "history_url")]
-    assert f"{result['saving']:.2f} EUR" in await report.text()
+    assert f"{result['whole_gain']:.2f} EUR" in await report.text()
     assert "sandbox" in report.headers["Content-Security-Policy"]
     assert (await history.text()).startswith("time,load_w,")
     (note,) = persistent_notification._async_get_or_create_notifications(ready.hass).values()

@@ -15,6 +15,7 @@ from .probe import Probe
 from .visitor import TIME_ZONE, Visitor
 
 TIMEOUT_MS = 60_000
+REFUSAL = r"websocket_api.* Varbitrage is not in control of the battery"
 ARGUMENTS = ["--disable-gpu", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
 
 
@@ -65,7 +66,9 @@ def demo_url(chromium, tmp_path_factory):
             demo.terminate()
             demo.communicate()
     assert demo.returncode == 0
-    assert complaints((folder / "output.log").read_text()) == []
+    # Home Assistant logs the refusal that one test asks for.
+    found = complaints((folder / "output.log").read_text())
+    assert [line for line in found if not re.search(REFUSAL, line)] == []
 
 
 @pytest.fixture(scope="package")

@@ -29,7 +29,7 @@ async def home(hass, enable_custom_integrations, freezer, caplog):
     hass.loop.set_debug(False)
     freezer.move_to(START)
     await hass.config.async_update(time_zone="UTC", currency="EUR", latitude=45, longitude=0)
-    for domain in ("number", "select", "switch"):
+    for domain in ("button", "number", "select", "switch", "time"):
         assert await async_setup_component(hass, domain, {})
     home = Home(hass, freezer)
     home.errors_expected = False

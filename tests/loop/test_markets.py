@@ -11,6 +11,7 @@ from custom_components.varbitrage.card.data import describe_series
 from custom_components.varbitrage.core.five_minutes import DEPARTURES
 from custom_components.varbitrage.core.history import Channel, History
 from custom_components.varbitrage.core.problem import PlanError
+from custom_components.varbitrage.core.series import NO_SLOTS
 from tests.house import START, cheap_then_dear
 
 UNIT = {"unit_of_measurement": "EUR/kWh"}
@@ -89,7 +90,7 @@ async def test_the_plan_has_the_short_steps_and_the_card_their_quarter_hour(hous
         ("10", "15", -5000, 3.0),
     ]
     assert first[3]["time"][14:16] == "15"
-    series = describe_series(History(), house.coordinator.outcome, START.timestamp())
+    series = describe_series(History(), NO_SLOTS, house.coordinator.outcome, START.timestamp())
     quarter = {name: values[series["planned_from"]] for name, values in series["columns"].items()}
     grid_w, grid_var = (np.mean([x[key] for x in first[:3]]) for key in ("grid_w", "grid_var"))
     assert quarter["battery_kw"] == pytest.approx(5 / 3, abs=1e-3)

@@ -227,5 +227,5 @@ async def test_soak(house, hass_storage, caplog):
     assert {"ok", "degraded", "last_plan", "fault"} <= set(statuses)
     assert house.state("status") == "ok"
     assert max(held) < 4e6
-    assert max(stored) < 8e5
+    assert max(stored) < 55_000 * len(Channel)
     assert max(hooked) <= hooked[0] + 10

@@ -48,7 +48,7 @@ def repeated(day, days):
             run.metrics,
         )
         for name, run in vars(day).items()
-        if isinstance(run, Run) and name != "best"
+        if isinstance(run, Run) and name not in ("best", "whole_bill")
     }
     return replace(
         day, start_s=start_s, end_s=start_s + 3600, conditions=day.conditions[rows], **runs

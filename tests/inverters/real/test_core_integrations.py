@@ -75,7 +75,7 @@ async def test_it_is_found_read_driven_and_handed_back(bench, name):
             elif not inverter.modes:
                 assert device.battery_w == power_w
             elif mode == "hold":
-                assert device.battery_w == max(device.surplus_w, 0) * (name != "homewizard-2.1")
+                assert device.battery_w == max(device.surplus_w, 0) * ("homewizard" not in name)
             else:
                 assert device.battery_w > max(device.surplus_w, 0)
             # Teslemetry's readings come by a stream, which is not simulated.
