@@ -20,7 +20,7 @@ from .observer.probe import Probe, within_export_limit
 from .observer.recent import MEMORY_S
 from .observer.suspects import Doubt
 from .pace import Pace, is_urgent
-from .readings import Reading
+from .readings import METER_NOISE_KW, Reading
 from .series import NO_SLOTS, Prices, Slots, quarter_start
 from .setpoint import SAFE, Live, Manual, Mode, Reason, Setpoint, plain_mode
 from .site import Grid
@@ -28,7 +28,6 @@ from .site import Grid
 # A longer silence is a suspended machine or a clock that was set, not a value that held.
 LONGEST_HOLD_S = 1200.0
 _CLOCK_SLIP_S = 2.0
-_BREACH_KW = 0.05
 _LEARNT_VERSION = 1
 
 
@@ -201,7 +200,7 @@ class Loop:
     def _put_in_force(self, now_s: float) -> None:
         """Tell the observer what the inverter is under: what was written, while that is news."""
         asked, written = self.asked, self.written
-        # A battery that takes only modes still stores a surplus while it holds.
+        # A battery that takes only modes may still store a surplus while it holds.
         storing = asked.mode is Mode.HOLD and asked.battery_kw > 0
         own_loop = (
             written and written.mode is asked.mode and (storing or asked.mode is Mode.FOLLOW_LOAD)
@@ -261,9 +260,9 @@ def _mends(grid: Grid, meter_kw: float, written: Setpoint, asked: Setpoint) -> b
     old_kw, new_kw = (
         math.inf if x.pv_limit_kw is None else x.pv_limit_kw for x in (written, asked)
     )
-    if -meter_kw - grid.export_limit_kw > _BREACH_KW:
-        return new_kw < old_kw or step_kw > _BREACH_KW
-    return meter_kw - grid.import_limit_kw > _BREACH_KW and step_kw < -_BREACH_KW
+    if -meter_kw - grid.export_limit_kw > METER_NOISE_KW:
+        return new_kw < old_kw or step_kw > METER_NOISE_KW
+    return meter_kw - grid.import_limit_kw > METER_NOISE_KW and step_kw < -METER_NOISE_KW
 
 
 def _fixed(setpoint: Setpoint, live: Live, battery_kw: float) -> Setpoint:

@@ -4,12 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 
+from .readings import METER_NOISE_KW
 from .series import DAY_S
 from .setpoint import SAFE, Live, Mode, Reason, Setpoint
 from .site import Site
-
-# A breach or a remedy smaller than this is a meter's noise.
-_NOISE_KW = 0.05
 
 
 @dataclass
@@ -85,7 +83,7 @@ def is_urgent(site: Site, live: Live | None, written: Setpoint, wanted: Setpoint
         old_kw = min(
             max(live.pv_kw - live.load_kw, -battery.max_discharge_kw), battery.max_charge_kw
         )
-    draining = old_kw < 0 or live.battery_kw < -_NOISE_KW
+    draining = old_kw < 0 or live.battery_kw < -METER_NOISE_KW
     if (old_kw > 0 >= wanted.battery_kw and stored_kwh >= battery.ceiling_kwh) or (
         draining and wanted.battery_kw >= 0 and stored_kwh <= battery.floor_kwh
     ):
@@ -99,4 +97,4 @@ def is_urgent(site: Site, live: Live | None, written: Setpoint, wanted: Setpoint
     mended_kw = breach_kw(old_kw, written.pv_limit_kw) - breach_kw(
         wanted.battery_kw, wanted.pv_limit_kw
     )
-    return mended_kw > _NOISE_KW
+    return mended_kw > METER_NOISE_KW

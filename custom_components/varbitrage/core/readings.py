@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+# A breach of a limit, or a remedy, smaller than this is a meter's noise.
+METER_NOISE_KW = 0.05
+
 
 @dataclass(frozen=True)
 class Reading:

@@ -15,12 +15,12 @@ from ..core.metrics import saving_rate
 from ..core.observer.following import Response
 from ..core.power_factor import METER_NOISE_KVA, power_factor
 from ..core.problem import Plan, beyond_limits_kw
+from ..core.readings import METER_NOISE_KW
 from ..core.series import DAY_S, HOUR_S, quarter_start
 from ..core.setpoint import SAFE, Live, Setpoint
 from ..core.site import Battery, Site
 
 _LIMIT_TOLERANCE_KW = 0.01
-_METER_NOISE_KW = 0.05
 
 
 class Status(StrEnum):
@@ -103,7 +103,7 @@ def read_gauges(
 def breaks_limit(site: Site, grid_kw: float) -> bool:
     """Return whether a measured power is beyond a grid limit."""
     over_kw = max(grid_kw - site.grid.import_limit_kw, -grid_kw - site.grid.export_limit_kw)
-    return over_kw > _METER_NOISE_KW
+    return over_kw > METER_NOISE_KW
 
 
 def expected_saving(plan: Plan) -> float:

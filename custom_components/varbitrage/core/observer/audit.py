@@ -5,20 +5,20 @@ from __future__ import annotations
 from dataclasses import replace
 import math
 
-from ..readings import Reading
+from ..readings import METER_NOISE_KW, Reading
 from ..setpoint import FORCING, SAFE, Mode, Setpoint
 from ..site import Site
 from .balance import Balance
 from .following import BALANCED_KW
 from .reactive_signs import ReactiveSigns
 from .steps import VISIBLE_KW, Echo, Steps
+from .stillness import Spell
 from .suspects import Doubt, Flows, Sensor, Way, mended
 
 # How long a sensor may lag the others before it counts as stuck. Without the power meter control
 # is blind; the others are merely done without.
 _STUCK_S = {Sensor.POWER: 360.0, Sensor.SOC: 0.0, Sensor.BATTERY: 1200.0, Sensor.PV: 3600.0}
 _STEADY_S = 120.0
-_BREACH_KW = 0.05
 _REACTIVE = (Sensor.REACTIVE, Sensor.BATTERY_REACTIVE)
 
 
@@ -32,7 +32,7 @@ class Audit:
         self.echo: Echo | None = None
         self.flows: Flows | None = None
         self._setpoint = SAFE
-        self._absurd_s = math.inf
+        self._absurd = Spell()
         self._missed_s = -math.inf
         self._retracted: set[Doubt] = set()
         self._retractions: list[tuple[Doubt, float]] = []
@@ -88,8 +88,8 @@ class Audit:
             del late[Sensor.BATTERY]
         # Settings may be far below what the hardware does by itself, but not for one reading only.
         absurd = abs(reading.battery_kw or 0) > 1.5 * battery.rating_kva + 1
-        self._absurd_s = min(self._absurd_s, now_s) if absurd else math.inf
-        if absurd and now_s - self._absurd_s < _STEADY_S / 2:
+        absurd_s = self._absurd.lasted_s(now_s, absurd)
+        if absurd and absurd_s < _STEADY_S / 2:
             reading = replace(reading, battery_kw=guessed_kw)
         pv_kw = None if Sensor.PV in late else reading.pv_kw
         battery_kw = None if Sensor.BATTERY in late else reading.battery_kw
@@ -153,8 +153,8 @@ class Audit:
 def breach_of(site: Site, reading: Reading) -> int:
     """Return 1 for a reading above the import limit, and -1 for an export that cutting PV mends."""
     grid, meter_kw = site.grid, reading.power_kw * reading.at_grid
-    exports = site.solar.curtailment and -meter_kw > grid.export_limit_kw + _BREACH_KW
-    return -1 if exports else int(meter_kw > grid.import_limit_kw + _BREACH_KW)
+    exports = site.solar.curtailment and -meter_kw > grid.export_limit_kw + METER_NOISE_KW
+    return -1 if exports else int(meter_kw > grid.import_limit_kw + METER_NOISE_KW)
 
 
 def is_vital(doubt: Doubt) -> bool:

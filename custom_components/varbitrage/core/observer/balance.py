@@ -7,7 +7,6 @@ evidence. A sensor that stood still while the others moved is late, and in the e
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from itertools import pairwise
 import math
 
@@ -16,7 +15,7 @@ import numpy as np
 from ..series import HOUR_S
 from .evidence import Evidence
 from .steps import VISIBLE_KW, Echo
-from .stillness import Stillness
+from .stillness import Spell, Stillness
 from .suspects import (
     BATTERY_REVERSED,
     INVERTER_REVERSED,
@@ -45,17 +44,6 @@ _STILL_SOC, _STILL_FULL_SOC = 8.0, 15.0
 _AWAKE_KW = 0.2
 
 
-@dataclass
-class _Spell:
-    """How long something has been so without a break."""
-
-    since_s: float = math.inf
-
-    def lasted_s(self, now_s: float, is_so: bool) -> float:
-        self.since_s = min(self.since_s, now_s) if is_so else math.inf
-        return max(now_s - self.since_s, 0.0)
-
-
 class Balance:
     """`unsure` is set while the load is negative and nothing innocent explains it.
 
@@ -66,8 +54,8 @@ class Balance:
         self.evidence = Evidence()
         self.still = Stillness()
         self.unsure = self.generates = self.wants_step = False
-        self._negative, self._acquitting = _Spell(), _Spell()
-        self._mirrored, self._feeding = _Spell(), _Spell()
+        self._negative, self._acquitting = Spell(), Spell()
+        self._mirrored, self._feeding = Spell(), Spell()
         self._window: list[tuple[float, Flows]] = []
         self._mean: Flows | None = None
         self._anchor: tuple[float, float] | None = None
@@ -119,7 +107,7 @@ class Balance:
         if verdict := evidence.verdict:
             self._review(now_s, verdict, flows, night)
             return
-        self._acquitting = _Spell()
+        self._acquitting = Spell()
         resting = abs(flows.battery_kw) < _AWAKE_KW
         if not flows.at_grid and negative_s >= _LASTING_S:
             evidence.convict(METER_REVERSED, now_s - negative_s)

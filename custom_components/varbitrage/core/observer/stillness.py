@@ -2,7 +2,22 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+import math
+
 from .suspects import Sensor
+
+
+@dataclass
+class Spell:
+    """How long something has been so without a break."""
+
+    since_s: float = math.inf
+
+    def lasted_s(self, now_s: float, is_so: bool) -> float:
+        """Note whether it is so now, and return for how long it has been."""
+        self.since_s = min(self.since_s, now_s) if is_so else math.inf
+        return max(now_s - self.since_s, 0.0)
 
 
 class Stillness:
