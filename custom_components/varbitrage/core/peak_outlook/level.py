@@ -28,6 +28,9 @@ _TRUST = 0.7
 # load, whereas trying for a step costs only some trade.
 _LEAST_CHANCE = 0.5
 _LEAST_STEP_CHANCE = 0.3
+# A spell of dear or cheap days fades this fast, and counts as at most this many times the usual.
+_SPELL_HALF_LIFE_DAYS = 7
+_MOST_SPELL = 4.0
 
 
 class Levels:
@@ -45,10 +48,11 @@ class Levels:
         self._held_kw = np.maximum(self._lasting_kw, np.maximum.reduceat(least_kw, firsts))
         self._costs: dict[float, float] = {}
 
-    def likely_kw(self, month: Month, days: int) -> tuple[float, float]:
+    def likely_kw(self, month: Month, days: int, buy: Floats) -> tuple[float, float]:
         """Return the billed peak to aim for with so many days left, and the cap that gives it.
 
-        A day that cannot hold the cap raises it for the rest of the month.
+        A day that cannot hold the cap raises it for the rest of the month. `buy` is the price in
+        the coming steps.
         """
         grid, levels_kw = month.grid, month.free_levels_kw()
         caps_kw = np.array([month.caps_kw(kw).min() for kw in levels_kw])
@@ -67,9 +71,19 @@ class Levels:
         if best < len(caps_kw) - 1:
             # The next cap changes the bill only for as long as this one would have held.
             held, charges = held[:, best:-1], [month_charge(grid, kw) for kw in levels_kw[best:]]
-            rises = _TRUST * np.diff(self._daily_costs(caps_kw[best:])) * held.sum(axis=0)
+            usual_days = self._dearness(buy, days) @ held
+            rises = _TRUST * np.diff(self._daily_costs(caps_kw[best:])) * usual_days
             best += int(np.append(0.0, rises + np.diff(charges) * held[-1]).cumsum().argmin())
         return float(levels_kw[best]), float(caps_kw[best])
+
+    def _dearness(self, buy: Floats, days: int) -> Floats:
+        """Return each coming day's prices over the past's, and so what trade gains on it.
+
+        Medians tell a dear spell from a spike, which is over before a higher cap has paid.
+        """
+        now, usual = (np.median(np.abs(x)) + 1e-9 for x in (buy, self._hourly.now.buy))
+        ratio = np.clip(now / usual, 1 / _MOST_SPELL, _MOST_SPELL)
+        return np.asarray(1 + (ratio - 1) * 0.5 ** (np.arange(days) / _SPELL_HALF_LIFE_DAYS))
 
     def _chances(self, needed_kw: Floats, caps_kw: Floats, days: int) -> Floats:
         """Return the chance that each cap holds for one day, for two, and so on.

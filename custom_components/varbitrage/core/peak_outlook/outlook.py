@@ -46,7 +46,8 @@ class PeakOutlook:
         for month in PeakMonths(replace(problem, likely_peaks_kw=tuple(levels_kw))).months:
             number, day = found.month[month.intervals[0]], found.day[month.intervals[0]]
             end_day = (number + 1).astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
-            level_kw, cap_kw = self._levels.likely_kw(month, int(end_day - day))
+            days = int(end_day - day)
+            level_kw, cap_kw = self._levels.likely_kw(month, days, problem.conditions.buy)
             levels_kw[number - found.month[0]] = level_kw
             steps = found.month[found.of_step] == number
             ends_s, hours = problem.edges_s[1:][steps], problem.hours[steps, None]
