@@ -58,6 +58,19 @@ def test_a_higher_peak_is_taken_where_the_days_left_earn_its_charge():
     assert on("2026-06-02") > 3 > 2 > on("2026-06-28")
 
 
+def test_a_dear_spell_earns_a_higher_peak_and_a_spike_does_not():
+    now_s = at("2026-06-20")
+    history = past(now_s, days=14, load_kw=1.5, buy=night_tariff)
+
+    def with_prices(factor):
+        site = changed(grid={"peak_charge": 12})
+        return likely_kw(history, site, now_s=now_s, buy=lambda t: factor(t) * night_tariff(t))[0]
+
+    usual_kw = with_prices(lambda _: 1)
+    assert with_prices(lambda _: 4) > usual_kw + 1
+    assert with_prices(lambda t: np.where(hour(t) // 2 == 9, 20, 1)) == usual_kw
+
+
 def test_each_month_of_the_horizon_has_its_own_peak():
     now_s = at("2026-06-30 12:00")
     found = request(now_s, site=PER_KW, history=past(now_s, load_kw=1.0))

@@ -8,6 +8,7 @@ import pytest
 from custom_components.varbitrage.core.engines import base_terms, builtin, peaks, solve
 from custom_components.varbitrage.core.engines.check import check_plan
 from custom_components.varbitrage.core.engines.deadline import Deadline
+from custom_components.varbitrage.core.engines.passes import backward, forward
 from custom_components.varbitrage.core.engines.schedule import level, powers_kw
 from custom_components.varbitrage.core.engines.steps import sample_steps
 from custom_components.varbitrage.core.physics import soc_bounds
@@ -138,3 +139,25 @@ def test_the_short_cut_over_the_hull_is_as_good_as_the_full_search(monkeypatch, 
     for module in (builtin, peaks):
         monkeypatch.setattr(module, "can_relax", lambda _: False)
     assert quick >= gain(solve(problem)) - 2 * builtin.relaxed_tolerance(problem)
+
+
+@pytest.mark.parametrize("soc", [2, 50, 100])
+@pytest.mark.parametrize("seed", range(6))
+def test_the_regret_is_the_distance_from_the_hulls_optimum(seed, soc):
+    rng = np.random.default_rng(seed)
+    buy = rng.uniform(-0.3, 0.3, 24)
+    problem = make(buy, sell=buy + rng.uniform(-0.1, 0.05, 24), load=rng.uniform(0, 3, 24), soc=soc)
+    terms, deadline = base_terms(problem), Deadline(60)
+    steps = sample_steps(problem, terms, deadline)
+    rests = backward(problem, steps.hull.curves, deadline)
+    draws = forward(problem, steps, rests, deadline, bounded=True)
+    cost = builtin.swept_cost(problem, builtin.Solution(powers_kw(problem, draws.kwh), terms, ()))
+    bound = builtin.relaxed_sweep(problem, terms, deadline)[1]
+    assert draws.regret == pytest.approx(cost - bound, abs=1e-7)
+
+    exact, final = (
+        builtin.swept_cost(problem, builtin.sweep(problem, terms, deadline, each))
+        for each in (False, True)
+    )
+    assert bound - 1e-7 <= exact <= final + 1e-7
+    assert final - exact <= 1e-3 * gain(solve(problem))

@@ -8,6 +8,7 @@ import pytest
 
 from custom_components.varbitrage.core.engines import solve
 from custom_components.varbitrage.core.engines.check import check_plan
+from custom_components.varbitrage.core.engines.passes import Draws
 from custom_components.varbitrage.core.problem import InfeasibleError, PlanError, SolveTimeoutError
 
 from .cases import gain, make, on_engine
@@ -110,8 +111,9 @@ def test_a_failed_solve_leaves_no_trace(engine):
 
 
 def test_a_solver_that_answers_nonsense_yields_no_plan(monkeypatch):
+    nonsense = Draws(np.ones(8), 0.0)
     monkeypatch.setattr(
-        "custom_components.varbitrage.core.engines.builtin.forward", lambda *_: np.ones(8)
+        "custom_components.varbitrage.core.engines.builtin.forward", lambda *_: nonsense
     )
     with pytest.raises(PlanError, match="below the floor"):
         solve(make([0.2] * 8))

@@ -20,6 +20,9 @@ from .stepcost import StepCost
 from .steps import Steps, sample_steps
 from .terms import cost_tolerance
 
+# A plan this share of its gain from the hulls' bound will do. The optimum is far closer.
+_GAP_SHARE = 1e-3
+
 
 @dataclass(frozen=True, eq=False)
 class Solution:
@@ -40,15 +43,17 @@ def without_limit(problem: Problem) -> Problem:
     return replace(problem, site=replace(problem.site, power_factor=settings))
 
 
-def sweep(problem: Problem, terms: Terms, deadline: Deadline) -> Solution:
-    """Return the optimum under fixed terms."""
+def sweep(problem: Problem, terms: Terms, deadline: Deadline, final: bool = False) -> Solution:
+    """Return the optimum under fixed terms.
+
+    A `final` sweep is compared with no other, so it may stop once it is proven to be close.
+    """
     battery, steps = problem.site.battery, sample_steps(problem, terms, deadline)
-    if can_relax(problem):
+    if can_relax(problem) or (final and not steps.convex and _has_hulls(problem)):
         # The hull's optimum is a bound. Most often, following its costs to go nearly meets it.
         rests = backward(problem, steps.hull.curves, deadline)
-        bound = _path_cost(problem, steps.hull, forward(problem, steps.hull, rests, deadline, True))
-        drawn_kwh = forward(problem, steps, rests, deadline)
-        if _path_cost(problem, steps, drawn_kwh) - bound <= relaxed_tolerance(problem):
+        drawn_kwh, regret = forward(problem, steps, rests, deadline, bounded=True)
+        if regret <= _allowed_regret(problem, steps, drawn_kwh):
             return Solution(_levelled_kw(problem, steps, drawn_kwh), terms, CostsToGo(rests))
     ahead = steps
     if problem.site.power_factor.strategy is Strategy.RECEDING:
@@ -61,9 +66,13 @@ def sweep(problem: Problem, terms: Terms, deadline: Deadline) -> Solution:
 
 def can_relax(problem: Problem) -> bool:
     """Return whether the battery has a least power, and abilities that a hull can stand for."""
+    return any(least_powers_kw(problem.site.battery)) and _has_hulls(problem)
+
+
+def _has_hulls(problem: Problem) -> bool:
     battery, strategy = problem.site.battery, problem.site.power_factor.strategy
     varies = battery.charge_curve or battery.discharge_curve or battery.modes
-    return any(least_powers_kw(battery)) and not varies and strategy is not Strategy.RECEDING
+    return not varies and strategy is not Strategy.RECEDING
 
 
 def relaxed_tolerance(problem: Problem) -> float:
@@ -71,11 +80,19 @@ def relaxed_tolerance(problem: Problem) -> float:
     return cost_tolerance(problem) * (10 if lattice.needs_lattice(problem.site.battery) else 2)
 
 
+def _allowed_regret(problem: Problem, steps: Steps, drawn_kwh: Floats) -> float:
+    if can_relax(problem):
+        return relaxed_tolerance(problem)
+    gain = _path_cost(problem, steps, 0 * drawn_kwh) - _path_cost(problem, steps, drawn_kwh)
+    # Meeting a goal or a limit gains far more than money, and must not widen the gap.
+    return min(_GAP_SHARE * gain, 10 * cost_tolerance(problem))
+
+
 def relaxed_sweep(problem: Problem, terms: Terms, deadline: Deadline) -> tuple[Solution, float]:
     """Return the optimum on the steps' hulls, and its cost, which no real plan can beat."""
     hull = sample_steps(problem, terms, deadline).hull
     rests = backward(problem, hull.curves, deadline)
-    drawn_kwh = forward(problem, hull, rests, deadline, True)
+    drawn_kwh = forward(problem, hull, rests, deadline, relaxed=True).kwh
     battery_kw = power_for_rate(problem.site.battery, -drawn_kwh / problem.hours)
     return Solution(battery_kw, terms, CostsToGo(rests), True), _path_cost(problem, hull, drawn_kwh)
 
@@ -88,7 +105,7 @@ def _spend(problem: Problem, steps: Steps, rests: list[Curve], deadline: Deadlin
     """Return the battery's powers from the forward pass."""
     if problem.site.battery.modes:
         return powers_kw(problem, mode_passes.forward(problem, steps.curves, rests))
-    return _levelled_kw(problem, steps, forward(problem, steps, rests, deadline))
+    return _levelled_kw(problem, steps, forward(problem, steps, rests, deadline).kwh)
 
 
 def _levelled_kw(problem: Problem, steps: Steps, drawn_kwh: Floats) -> Floats:

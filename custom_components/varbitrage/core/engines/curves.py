@@ -20,6 +20,7 @@ SLOPE_DECIMALS = 10
 # Points closer than this are one point.
 _SLIVER = 1e-11
 _MOST_PASSES = 8
+_FEW_SEGMENTS = 48
 _FALL, _RISE = array("d", [-np.inf]), array("d", [np.inf])
 _ZERO = array("d", [0.0])
 
@@ -101,6 +102,8 @@ def merge_slopes(
 
     `rest` ends at `high` unless another end is given.
     """
+    if len(step.slopes) > _FEW_SEGMENTS and high - low > 2 * _SLIVER:
+        return _merge_many(step, rest, low, high)
     widths, slopes, at, end = rest.widths[:], rest.slopes[:], 0, step.start
     for width, slope in zip(step.widths, step.slopes):  # noqa: B905  The check costs a tenth.
         at = bisect_left(slopes, slope, at)
@@ -123,6 +126,16 @@ def merge_slopes(
     if widths:
         widths[-1] -= extra
     return Curve(low, widths, slopes, True)
+
+
+def _merge_many(step: Curve, rest: Curve, low: float, high: float) -> Curve:
+    """Do the same for a sampled arc, whose many segments make numpy the faster."""
+    slopes = np.frombuffer(step.slopes + rest.slopes)
+    order = slopes.argsort(kind="stable")
+    ends = np.frombuffer(step.widths + rest.widths)[order].cumsum() + (step.start + rest.start)
+    first, last = ends[:-1].searchsorted((low + _SLIVER, high - _SLIVER)).tolist()
+    edges = np.concatenate([[low], ends[first:last], [high]])
+    return Curve.from_segments(low, edges[1:] - edges[:-1], slopes[order[first : last + 1]])
 
 
 def _touching_segments(step: Curve, rest: Curve) -> tuple[Floats, Floats, Floats]:

@@ -6,7 +6,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from itertools import accumulate
 from operator import mul
-from typing import overload
+from typing import NamedTuple, overload
 
 import numpy as np
 
@@ -105,10 +105,28 @@ def in_gap(drawn_kwh: Floats, gap_kwh: Floats) -> Bools:
     return np.asarray(above & (drawn_kwh < discharge_kwh - _ROUNDING_KWH))
 
 
+class Draws(NamedTuple):
+    """The energy that each step draws from the cells.
+
+    `regret` is the most by which another plan is cheaper, where that was asked for.
+    """
+
+    kwh: Floats
+    regret: float
+
+
 def forward(
-    problem: Problem, steps: Steps, rests: list[Curve], deadline: Deadline, relaxed: bool = False
-) -> Floats:
-    """Return the energy that each step draws from the cells. `relaxed` allows any small power.
+    problem: Problem,
+    steps: Steps,
+    rests: list[Curve],
+    deadline: Deadline,
+    *,
+    relaxed: bool = False,
+    bounded: bool = False,
+) -> Draws:
+    """Return the best draws on these costs to go. `relaxed` allows any small power.
+
+    `bounded` says that the costs to go are those of the steps' hulls, and asks for the regret.
 
     Of equally good amounts it takes the nearest to self-consumption: a kWh stored or used now is
     surer than the forecast of a later chance.
@@ -120,10 +138,8 @@ def forward(
     preferred = (-stored_rate_kw(battery, now.pv_kw - now.load_kw) * hours).tolist()
     gap_kwh = hours[:, None] * idle_gap_kw(battery) * (not relaxed)
     gaps = np.add(gap_kwh, [_ROUNDING_KWH, -_ROUNDING_KWH]).tolist()
-    # With no gap, too few steps are not convex for their hulls to save time.
-    hulls, bridges = (
-        (steps.hull.curves, steps.bridges_kwh()) if gap_kwh.any() else (steps.curves, {})
-    )
+    hulls, bridges = steps.hull.curves, steps.bridges_kwh()
+    regrets: list[float] = []
     # Between these, no curve limits the power.
     lowest = -float(curve_bands(battery, -1)[0][1])
     highest = float(curve_bands(battery, 1)[0][1])
@@ -132,9 +148,10 @@ def forward(
     def draw(low: float, high: float) -> float:
         """Return the cheapest draw between two bounds."""
         rest, wanted, (least, most) = rests[index], preferred[index], gaps[index]
-        if rest.convex and hulls[index].convex:
+        hull = hulls[index]
+        if rest.convex:
             # The best on the hull is the best of all, if the battery can really do it.
-            u = _convex_draw(hulls[index], rest, stored_kwh, wanted)
+            u = _convex_draw(hull, rest, stored_kwh, wanted)
             u = low if u < low else high if u > high else u
             u = 0.0 if -_ROUNDING_KWH < u < _ROUNDING_KWH else u
             bridged = index in bridges and any(a < u < b for a, b in bridges[index])
@@ -143,8 +160,10 @@ def forward(
         find = _segment_options if rest.convex else _corner_options
         options = find(steps.curve(index), rest, stored_kwh, wanted, low, high)
         options = [(cost, u) for cost, u in options if not least < u < most or u == 0]
-        cheapest = min(options)[0] + tie
-        return min((abs(u - wanted), u) for cost, u in options if cost <= cheapest)[1]
+        cheapest = min(options)[0]
+        if bounded:
+            regrets.append(cheapest - min(find(hull, rest, stored_kwh, wanted, low, high))[0])
+        return min((abs(u - wanted), u) for cost, u in options if cost <= cheapest + tie)[1]
 
     for index in range(len(drawn), steps.count):
         if not index % _STEPS_PER_CHECK:
@@ -159,7 +178,7 @@ def forward(
             amount = draw(stored_kwh - float(most_kwh), stored_kwh - float(least_kwh))
         drawn.append(amount)
         stored_kwh -= amount
-    return np.array(drawn)
+    return Draws(np.array(drawn), sum(regrets))
 
 
 def _convex_draw(step: Curve, rest: Curve, stored_kwh: float, preferred_kwh: float) -> float:

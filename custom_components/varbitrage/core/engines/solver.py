@@ -105,7 +105,9 @@ def _search(problem: Problem, deadline: Deadline) -> Solution:
         return sweep(problem, _search(without_limit(problem), deadline).terms, deadline)
     if is_windowed(site):
         return search_prices(problem, terms, deadline)
-    return (search_caps if site.grid.bills_peaks else sweep)(problem, terms, deadline)
+    if site.grid.bills_peaks:
+        return search_caps(problem, terms, deadline)
+    return sweep(problem, terms, deadline, final=True)
 
 
 def _joined(parts: list[Solution]) -> Solution:

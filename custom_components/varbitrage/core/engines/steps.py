@@ -93,17 +93,21 @@ class Steps:
     @cached_property
     def _pooled(self) -> tuple[Steps, Bools]:
         """Pool neighbours that bend the wrong way until none do. Mark the pooled segments."""
-        first, step, joins = np.arange(len(self.step)), self.step, self._concave
-        rises = self.width_kwh * self.slope
-        while True:
-            first = first[np.append(True, ~joins)]
-            step, width_kwh = self.step[first], np.add.reduceat(self.width_kwh, first)
-            pooled = np.diff(first, append=len(rises)) > 1
-            chords = (np.add.reduceat(rises, first) / width_kwh).round(SLOPE_DECIMALS)
-            slope = np.where(pooled, chords, self.slope[first])
-            if not (joins := (slope[1:] < slope[:-1]) & (step[1:] == step[:-1])).any():
-                hull = Steps(step, self.start_kwh[first], width_kwh, slope, self.count, self.base)
-                return hull, pooled
+        width_kwh, slope, joins = self.width_kwh, self.slope, self._concave
+        first, step = np.arange(len(slope)), self.step
+        while len(at := joins.nonzero()[0]):
+            # Each joins the last before it that stays. On an arc that is few, and many times over.
+            kept = np.append(True, ~joins)
+            into, gone = at - np.arange(len(at)), at + 1
+            added_kwh, rises = width_kwh[gone], width_kwh[gone] * slope[gone]
+            first, step, width_kwh, slope = first[kept], step[kept], width_kwh[kept], slope[kept]
+            total = width_kwh * slope
+            np.add.at(total, into, rises)
+            np.add.at(width_kwh, into, added_kwh)
+            slope[into] = (total[into] / width_kwh[into]).round(SLOPE_DECIMALS)
+            joins = (slope[1:] < slope[:-1]) & (step[1:] == step[:-1])
+        hull = Steps(step, self.start_kwh[first], width_kwh, slope, self.count, self.base)
+        return hull, np.diff(first, append=len(self.step)) > 1
 
 
 def sample_steps(problem: Problem, terms: Terms, deadline: Deadline) -> Steps:
