@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from custom_components.varbitrage.core.backtest import run_backtest
+from custom_components.varbitrage.core.forecast.pattern import Expected
 from custom_components.varbitrage.core.forecast.provided import day_ahead
 from custom_components.varbitrage.core.history import Channel
 from custom_components.varbitrage.core.physics import Conditions
@@ -53,6 +54,24 @@ def test_a_car_either_charges_in_a_scenario_or_does_not():
     charging = night_kw > 6.5
     assert 2 <= charging.sum() <= 8
     assert night_kw[~charging] == pytest.approx(0.3, abs=0.1)
+
+
+@pytest.mark.parametrize(("low", "least_kw"), [(None, 1.0), (0.0, 0.5)])
+def test_widened_scenarios_keep_their_mean_and_their_floor(low, least_kw):
+    given = Expected(np.array([2.0, 0.0]), np.array([[-1.0, 0], [-0.5, 0], [0.5, 0], [1.0, 0]]))
+    wide = given.widened(1.5, low)
+    assert wide.errors.mean(axis=0) == pytest.approx([0, 0])
+    assert wide.errors[:, 0].std() > 1.1 * given.errors[:, 0].std()
+    assert (wide.central + wide.errors).min(axis=0) == pytest.approx([least_kw, 0])
+
+
+@pytest.mark.parametrize(
+    ("grid", "guarded"),
+    [({"peak_charge": 5}, True), ({"max_import_kw": 7.5}, True), ({"max_import_kw": 17}, False)],
+)
+def test_no_peak_is_guarded_against_that_only_a_widened_scenario_has(grid, guarded):
+    history = past(days=42, load_kw=some_nights)
+    assert (scenarios(site=changed(grid=grid), history=history).load_kw.max() < 7.5) == guarded
 
 
 @pytest.mark.parametrize("now_kw", [0.3, 7.3])

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..physics import Conditions
 from ..series import Floats
+from ..site import Grid
 from . import home
 from .horizon import Side
 from .pattern import SCENARIO_DAYS, Expected
@@ -17,6 +18,8 @@ from .timeline import Timeline
 _STAY = 0.85
 # Scenarios have parted when they differ by this much, and by as many hours of the usual load.
 _APART_KWH = 2.0
+# Fourteen days have no tails, and as they turn into each other their errors partly cancel.
+_WIDENING = 1.3
 
 
 def forecast(request: PlanRequest, edges_s: Floats, buy: Side, sell: Side) -> Forecast:
@@ -35,8 +38,18 @@ def forecast(request: PlanRequest, edges_s: Floats, buy: Side, sell: Side) -> Fo
         buying.central,
         selling.central,
     )
-    spread = _price_chain(buying, selling) or _past_days(load, pv, buying, selling)
+    spread = _price_chain(buying, selling) or _past_days(
+        *_widened(request.site.grid, load, pv), buying, selling
+    )
     return Forecast(conditions, spread)
+
+
+def _widened(grid: Grid, load: Expected, pv: Expected) -> tuple[Expected, Expected]:
+    """Return wider scenarios, unless charge would be kept for a peak that no day has had."""
+    wide = load.widened(_WIDENING)
+    if grid.bills_peaks or (wide.central + wide.errors).max() > grid.import_limit_kw:
+        return load, pv
+    return wide, pv.widened(_WIDENING, 0.0)
 
 
 def _price_chain(buying: Price, selling: Price) -> Spread | None:
@@ -59,7 +72,7 @@ def _price_chain(buying: Price, selling: Price) -> Spread | None:
 
 def _past_days(load: Expected, pv: Expected, buying: Price, selling: Price) -> Spread | None:
     """Return a scenario for each of the last days, with that day's errors; None without any."""
-    parts = (load, pv, buying.expected(), selling.expected())
+    parts = (load, pv, buying.expected(_WIDENING), selling.expected(_WIDENING))
     load_kw, pv_kw, buy, sell = errors = np.array([part.errors for part in parts]).round(6)
     if not errors.any():
         return None

@@ -165,6 +165,18 @@ class Expected:
         central = np.clip(self.central, low, high)
         return Expected(central, np.clip(self.central + self.errors, low, high) - central)
 
+    def widened(self, factor: float, low: float | None = None) -> Expected:
+        """Return it with the scenarios further apart around the same mean, and none below `low`.
+
+        That is by default the lowest of them: a night with no car still has its base load.
+        """
+        paths = self.central + self.errors
+        floor = paths.min(axis=0) if low is None else low
+        mean = paths.mean(axis=0) - floor
+        above = np.maximum(mean + factor * (paths - floor - mean), 0.0)
+        above *= mean / np.maximum(above.mean(axis=0), _TINY)
+        return Expected(self.central, above + floor - self.central)
+
 
 def fitted_shape(values: Floats, shape: Floats, level: float, weight: float) -> Floats:
     """Return a shape scaled to the known values; `level` counts as `weight` cells of them."""

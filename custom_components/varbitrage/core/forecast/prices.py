@@ -60,7 +60,7 @@ class Published:
 
     central: Floats
 
-    def expected(self) -> Expected:
+    def expected(self, _widening: float = 1.0) -> Expected:
         """Return the prices, with no errors."""
         return Expected(self.central, np.zeros((SCENARIO_DAYS, len(self.central))))
 
@@ -112,11 +112,11 @@ class PriceForecast:
             self._news = np.nan_to_num(self._squeeze(advice) - self._ahead)
         self.central = self._prices(self._ahead + self._news)
 
-    def expected(self) -> Expected:
-        """Return the prices, with the errors that the same forecast made on past days."""
+    def expected(self, widening: float = 1.0) -> Expected:
+        """Return the prices, with a multiple of what the same forecast missed on past days."""
         if self._known_steps == len(self._steps):
             return Published(self.central).expected()
-        errors = self._departure.past_errors(self._steps)
+        errors = widening * self._departure.past_errors(self._steps)
         return Expected(
             self.central, self._prices(self._ahead + self._news + errors) - self.central
         )
