@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -46,6 +46,8 @@ class Problem:
     `likely_peaks_kw` are the billed peaks that the horizon's months will probably reach anyway.
     With none, the bill ends with the horizon. `defence` is what a kWh kept at each step's end saves
     in peaks that no forecast shows, in equal bands from the floor to the ceiling.
+    `extra_kwh` is what the extra batteries store; with none, their initial charge. Where `way` is
+    1 the battery may only charge, and where it is -1 only discharge, as another battery does then.
     """
 
     site: Site
@@ -57,6 +59,8 @@ class Problem:
     totals: Totals = field(default_factory=Totals)
     likely_peaks_kw: tuple[float, ...] = ()
     defence: Floats | None = None
+    extra_kwh: tuple[float, ...] = ()
+    way: Floats | None = None
 
     @cached_property
     def peak_intervals(self) -> Intervals:
@@ -94,7 +98,12 @@ class Problem:
         """Return some of the steps as a problem that starts from this stored energy."""
         edges_s, conditions = self.edges_s[first : stop + 1], self.conditions[first:stop]
         return replace(
-            self, edges_s=edges_s, conditions=conditions, stored_kwh=stored_kwh, defence=None
+            self,
+            edges_s=edges_s,
+            conditions=conditions,
+            stored_kwh=stored_kwh,
+            defence=None,
+            way=None if self.way is None else self.way[first:stop],
         )
 
 
@@ -122,6 +131,7 @@ class Terms:
     imported kWh for the allowance that it earns. `limit_price` is per kWh beyond a grid limit.
     `calm_price`, per kWh through the battery, is just enough to keep it idle on a tie.
     `early_price`, per kWh charged from the grid, is as slight, and rises while prices are equal.
+    `way` is the problem's.
     """
 
     limit_price: Floats
@@ -132,24 +142,51 @@ class Terms:
     peak_price: Floats
     calm_price: Floats
     early_price: Floats = field(default_factory=lambda: np.zeros(0))
+    way: Floats = field(default_factory=lambda: np.zeros(0))
 
     def __post_init__(self) -> None:
         if not self.early_price.size:
             object.__setattr__(self, "early_price", np.zeros_like(self.calm_price))
+        if not self.way.size:
+            object.__setattr__(self, "way", np.zeros_like(self.calm_price))
 
     def __getitem__(self, index: Any) -> Terms:
         return Terms(*(values[index] for values in vars(self).values()))
 
 
 @dataclass(frozen=True, eq=False)
+class Part:
+    """One of several batteries in a plan."""
+
+    battery_kw: Floats
+    battery_kvar: Floats
+    stored_kwh: Floats
+    soc: Floats
+    cost_to_go: Sequence[CostToGo]
+
+
+@dataclass(frozen=True, eq=False)
+class Joint:
+    """What was `asked` of a plan with flexible loads or several batteries, and their parts by name."""
+
+    asked: Problem
+    flexible_kw: Mapping[str, Floats]
+    batteries: Mapping[str, Part]
+
+
+@dataclass(frozen=True, eq=False)
 class Plan:
-    """A schedule. `stored_kwh[i]` and `cost_to_go[i]` are at the end of step i."""
+    """A schedule. `stored_kwh[i]` and `cost_to_go[i]` are at the end of step i.
+
+    With `joint`, its problem has the flexible loads in its load, and all batteries as one.
+    """
 
     problem: Problem
     run: Operation
     stored_kwh: Floats
     cost_to_go: Sequence[CostToGo]
     terms: Terms
+    joint: Joint | None = None
 
     def step_at(self, time_s: float) -> int | None:
         """Return the step that holds this time, if any does."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import Field, fields, is_dataclass
 from datetime import datetime
@@ -11,12 +12,14 @@ from functools import cache
 from itertools import pairwise
 from typing import Any, get_args, get_origin, get_type_hints
 
+from .fleet import FIRST
 from .series import iso_time
-from .site import PEAK_MINUTES, Battery, Force, Goal, Grid, Mode, ReactiveBilling, Site
+from .site import PEAK_MINUTES, Battery, Flexible, Force, Goal, Grid, Mode, ReactiveBilling, Site
 
 # Times are seconds inside, and dates under these names outside.
-_TIME_KEYS = {"time_s": "time", "start_s": "start", "end_s": "end"}
+_TIME_KEYS = {f"{key}_s": key for key in ("time", "start", "end", "earliest", "finish_by")}
 _REQUIRED = {"time", "start", "end", "soc", "mode", "ratio", "price", "kw", "up_to_kw", "charge"}
+_REQUIRED |= {"name", "energy_kwh", "max_kw", "finish_by"}
 _hints = cache(get_type_hints)
 
 
@@ -34,6 +37,8 @@ def read_site(data: Mapping[str, Any]) -> Site:
     site: Site = _read_table(Site, data, "")
     _check_battery(site)
     _check_modes(site.battery)
+    _check_extra_batteries(site)
+    _check_flexible(site.flexible)
     _check_billing(site.reactive_billing)
     _check_peaks(site.grid)
     if any(force.end_s <= force.start_s for force in site.force):
@@ -92,6 +97,10 @@ def _read(kind: Any, spec: Field[Any], value: object, path: str) -> Any:
     if kind is bool:
         if not isinstance(value, bool):
             raise SettingError(path, "wrong_type", f"expected true or false, found {value!r}")
+        return value
+    if kind is str:
+        if not isinstance(value, str) or not value.strip():
+            raise SettingError(path, "wrong_type", f"expected a name in quotes, found {value!r}")
         return value
     if kind is int:
         return _read_whole(spec, value, path)
@@ -184,6 +193,42 @@ def _check_modes(battery: Battery) -> None:
             f"or else hold and discharge; found {', '.join(battery.modes)}"
         )
         raise SettingError("battery.modes", "too_few_modes", detail)
+
+
+def _check_extra_batteries(site: Site) -> None:
+    if site.extra_battery and not site.battery.capacity_kwh:
+        raise SettingError("battery.capacity_kwh", "required", "an extra battery needs a first")
+    _check_names("extra_battery", [FIRST, *(extra.name for extra in site.extra_battery)])
+    for extra in site.extra_battery:
+        try:
+            _check_battery(Site(battery=extra))
+            _check_modes(extra)
+        except SettingError as error:
+            detail = "must be above 0" if error.reason == "required" else str(error).split(": ", 1)[1]
+            raise SettingError(f"extra_{error.path}", error.reason, f"{detail} ({extra.name})") from None
+    batteries = [("battery", site.battery), *(("extra_battery", x) for x in site.extra_battery)]
+    for section, battery in batteries if site.extra_battery else ():
+        if battery.modes and Mode.HOLD not in battery.modes:
+            detail = "needs hold beside another battery, or one would charge the other"
+            raise SettingError(f"{section}.modes", "needs_hold", detail)
+
+
+def _check_flexible(loads: Sequence[Flexible]) -> None:
+    _check_names("flexible", [load.name for load in loads])
+    for load in loads:
+        if load.min_kw > load.max_kw:
+            detail = f"is above max_kw, {load.max_kw:g} ({load.name})"
+            raise SettingError("flexible.min_kw", "min_above_max", detail)
+        if load.finish_by_s <= load.earliest_s:
+            detail = f"must be after earliest ({load.name})"
+            raise SettingError("flexible.finish_by", "out_of_range", detail)
+
+
+def _check_names(section: str, names: Sequence[str]) -> None:
+    for name, count in Counter(names).items():
+        if count > 1:
+            detail = f"{name!r} is taken; give each its own"
+            raise SettingError(f"{section}.name", "name_taken", detail)
 
 
 def _check_billing(billing: ReactiveBilling) -> None:

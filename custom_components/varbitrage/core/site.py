@@ -141,6 +141,13 @@ class Battery:
 
 
 @dataclass(frozen=True)
+class ExtraBattery(Battery):
+    """A further battery behind the same meter, on a converter of its own."""
+
+    name: str = ""
+
+
+@dataclass(frozen=True)
 class Solar:
     """The PV inverter. With `inverter_kva` it supplies Q; a hybrid is the battery converter too."""
 
@@ -276,6 +283,28 @@ class Force:
 
 
 @dataclass(frozen=True)
+class Flexible:
+    """An energy that a load needs within a window. The load is off, or takes at least `min_kw`.
+
+    One that is not `interruptible` runs in one stretch. The battery feeds it only `from_battery`.
+    """
+
+    name: str = ""
+    energy_kwh: float = _number(0.0, 0, 1e7)
+    max_kw: float = _number(0.0, 0.001, 1e5)
+    min_kw: float = _number(0.0, 0, 1e5)
+    earliest_s: float = _number(0.0, 0, 1e11)
+    finish_by_s: float = _number(0.0, 0, 1e11)
+    interruptible: bool = True
+    from_battery: bool = True
+
+    @property
+    def least_kw(self) -> float:
+        """The least power while it runs. A stretch with no least power runs at its most."""
+        return self.min_kw or (0.0 if self.interruptible else self.max_kw)
+
+
+@dataclass(frozen=True)
 class Site:
     """Everything that a user sets."""
 
@@ -288,6 +317,8 @@ class Site:
     dispatch: Tracking = Tracking()
     goal: tuple[Goal, ...] = ()
     force: tuple[Force, ...] = ()
+    flexible: tuple[Flexible, ...] = ()
+    extra_battery: tuple[ExtraBattery, ...] = ()
 
     def force_at(self, time_s: float) -> Force | None:
         """Return the forced mode in effect. A plan knows of none before it starts."""

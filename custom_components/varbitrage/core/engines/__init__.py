@@ -2,7 +2,8 @@
 
 from .builtin import follow
 from .choice import Choice, best_power
-from .solver import search_terms, solve
+from .joint import solve
+from .solver import search_terms
 from .terms import auto_end_value, base_terms
 
 __all__ = [

@@ -37,6 +37,11 @@ def check_plan(plan: Plan) -> None:
         if excess.max() > TOLERANCE:
             when = iso_time(problem.edges_s[(excess > TOLERANCE).argmax()])
             raise PlanError(f"the plan {fault} at {when}")
+    check_power_factor(problem, run)
+
+
+def check_power_factor(problem: Problem, run: Operation) -> None:
+    """Raise InfeasibleError if the flows break a hard limit."""
     if holds_limit(problem.site):
         limit = problem.site.power_factor.limit
         below = violates(power_factor(run.grid_kw, run.grid_kvar), limit)

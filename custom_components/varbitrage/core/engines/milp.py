@@ -65,7 +65,7 @@ def _optimum(problem: Problem, held: Bools, deadline: Deadline) -> Floats:
     """Return the optimal powers, with a binary for the direction only where one proves needed."""
     now, least_kw = problem.conditions, max(least_powers_kw(problem.site.battery))
     for one_way in ((np.minimum(now.buy, now.sell) < 0) | (least_kw > 0), np.ones_like(held)):
-        charge_kw, discharge_kw = _approximate(problem, Programme(problem, held, one_way), deadline)
+        charge_kw, discharge_kw = approximate(problem, Programme(problem, held, one_way), deadline)
         if np.minimum(charge_kw, discharge_kw).max() < _NOISE_KW:
             break
     if problem.site.battery.modes:
@@ -73,7 +73,7 @@ def _optimum(problem: Problem, held: Bools, deadline: Deadline) -> Floats:
     return _within_range(problem, charge_kw - discharge_kw)
 
 
-def _approximate(problem: Problem, model: Programme, deadline: Deadline) -> tuple[Floats, Floats]:
+def approximate(problem: Problem, model: Programme, deadline: Deadline) -> list[Floats]:
     """Add tangents until the polygon's optimum, a lower bound, meets the best exact solution."""
     # Solvers' tolerances are absolute, so costs are stated in hundredths of a typical price.
     scale, tolerance = 100 / typical_price(problem), cost_tolerance(problem)
@@ -114,7 +114,7 @@ def _approximate(problem: Problem, model: Programme, deadline: Deadline) -> tupl
 
 def _with_signs_fixed(
     model: Programme, cost: Expression, deadline: Deadline
-) -> tuple[float, tuple[Floats, Floats]] | None:
+) -> tuple[float, list[Floats]] | None:
     """Return the exact cost and powers under the last solution's signs, if there are any."""
     cones = [cp.norm(cp.vstack([cone.x, cone.y]), axis=0) <= cone.radius for cone in model.cones]
     signs, found = model.signs(), None
@@ -129,7 +129,7 @@ def _with_signs_fixed(
             _run(exact, deadline, cp.CLARABEL, static_regularization_constant=1e-7)
         if exact.status not in _SOLVED:
             break
-        found = exact.value, (model.P_ch.value, model.P_dis.value)
+        found = exact.value, [np.array(power.value) for power in model.powers]
         # A step that a sign holds at zero grid power may now move to its other side.
         before, signs = signs, model.signs()
         if all(map(np.array_equal, before, signs)):

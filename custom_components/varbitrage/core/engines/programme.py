@@ -197,10 +197,13 @@ class Programme(BatteryProgramme):
         S_B: Expression = battery.rating_kva
         if usage_price(self._site):
             self.S_B = S_B = self._positive(battery.rating_kva)
-        self.cones.append(Cone(P_converter, Q_B, S_B))
+        self._circle(P_converter, Q_B, S_B)
         self.constraints.append(Q_B + Q_r <= Q)
         self._pay(times(reactive_loss_price(self._site, self._now), Q_B))
         return Q - Q_B - Q_r
+
+    def _circle(self, P_converter: Expression, Q_B: Expression, S_B: Expression) -> None:
+        self.cones.append(Cone(P_converter, Q_B, S_B))
 
     def _penalty(self, P_T: Expression, Q_T: Expression, y: Expression) -> None:
         """State theta (Eq. 9 and 11), or the bill that stands in its place."""

@@ -32,9 +32,10 @@ class BatteryProgramme:
         self.cost: Expression = 0.0
         self.constraints: list[Expression] = []
         self.binaries: list[Expression] = []
-        self._P_B_min, self._P_B_max = power_bounds(self._site, self._now)
+        self.bounds = self._P_B_min, self._P_B_max = power_bounds(self._site, self._now)
         self.P_ch, self.P_dis = self._positive(), self._positive()
         self.P_B = self.P_ch - self.P_dis
+        self.powers = [self.P_ch, self.P_dis]
         self._battery(one_way)
 
     def _positive(self, most: Floats | float = np.inf) -> Expression:

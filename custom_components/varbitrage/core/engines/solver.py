@@ -1,4 +1,4 @@
-"""One way in to both engines."""
+"""One way in to both engines, for one battery."""
 
 from __future__ import annotations
 
@@ -21,14 +21,9 @@ from .windows import is_windowed
 
 
 def solve(problem: Problem) -> Plan:
-    """Return the best plan by the site's engine, once it has passed the physics check.
-
-    Raises InfeasibleError, SolveTimeoutError, or PlanError for anything else.
-    """
-    _check_problem(problem)
+    """Return the battery's checked plan."""
+    prepare(problem)
     problem = problem.with_standby()
-    if problem.site.planner.engine is Engine.CVXPY:
-        _import_cvxpy()
     deadline = Deadline(problem.site.planner.time_limit_s)
     # A force is a surprise: the plan is kept up to its start, and made anew from there.
     starts = problem.edges_s[:-1].searchsorted([force.start_s for force in problem.site.force])
@@ -69,14 +64,17 @@ def plain_battery(battery: Battery) -> Battery:
     )
 
 
-def _check_problem(problem: Problem) -> None:
+def prepare(problem: Problem) -> None:
+    """Raise PlanError unless the problem is whole and its engine is there."""
     if len(problem.edges_s) < 2 or not (problem.hours > 0).all():
         raise PlanError("a plan needs at least one step, and times that rise")
     for name, values in vars(problem.conditions).items():
         if values.shape != problem.hours.shape or not np.isfinite(values).all():
             raise PlanError(f"a plan needs a number for {name} in every step")
-    if not np.isfinite([problem.stored_kwh, problem.end_value]).all():
+    if not np.isfinite([problem.stored_kwh, problem.end_value, *problem.extra_kwh]).all():
         raise PlanError("a plan needs numbers for the stored energy and its end value")
+    if problem.site.planner.engine is Engine.CVXPY:
+        _import_cvxpy()
 
 
 def _import_cvxpy() -> None:

@@ -67,6 +67,8 @@ class StepCost:
         """Return the sorted powers at which the cost's slope may jump, from bound to bound."""
         site, now, battery = self._site, self._now, self._site.battery
         low, high = power_bounds(site, now)
+        if (way := self._terms.way).any():
+            low, high = low * (way <= 0), high * (way >= 0)
         net_kw, offered_kw = now.load_kw - now.pv_kw, np.maximum(now.pv_kw, 0.0)
         powers = [low, high, np.zeros(1)]
         if battery.min_power_kw:

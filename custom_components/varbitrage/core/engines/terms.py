@@ -97,6 +97,7 @@ def base_terms(problem: Problem) -> Terms:
         peak_price=peak_price(problem),
         calm_price=ones * calm_price,
         early_price=_lateness(problem) * calm_price if charges_early(problem.site) else ones * 0,
+        way=ones * 0 if problem.way is None else problem.way,
     )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from pathlib import Path
 import re
 import tomllib
@@ -14,6 +15,8 @@ from .text import MEGABYTE, FileError, quoted, read_text
 MAX_BYTES = MEGABYTE
 _CURLY_QUOTES = str.maketrans("\u201c\u201d\u201e\u2018\u2019", '"""\'\'')
 _SETTING = re.compile(r"(?P<key>\s*[\w.\"'-]+\s*=\s*)(?P<value>[^#]*?)\s*(#.*)?")
+# A name is the user's own text, whatever it looks like.
+_NAME = re.compile(r"\s*name\s*=\s*(?:(?P<quoted>[\"'].*)|(?P<bare>[^#]*?)\s*(#.*)?)", re.I)
 _DECIMAL = re.compile(r"[-+]?(\d+[.,]\d*|[.,]?\d+)([eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _SWITCHES = {"true": "true", "yes": "true", "false": "false", "no": "false"}
@@ -55,6 +58,8 @@ def _mend(path: Path, number: int, line: str, decimal_commas: bool) -> str:
     line = line.translate(_CURLY_QUOTES).replace("\u2212", "-")
     if line.lstrip().startswith((";", "//")):
         return ""
+    if named := _NAME.fullmatch(line):
+        return f"name = {named['quoted'] or json.dumps(named['bare'], ensure_ascii=False)}"
     if not (match := _SETTING.fullmatch(line)):
         return line
     value = match["value"]
