@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from functools import partial
 import math
 
 import numpy as np
 
+from .beliefs import RESERVE_SLACK_SOC as RESERVE_SLACK_SOC
+from .beliefs import Reserve, Views, only_able
 from .curtailment import without_curtailed_pv
 from .dispatch import decide, describe
+from .dispatch_fleet import Order, Shares, planned_parts
 from .history import Channel, History
 from .learning import Abilities
 from .ledger import Ledger, book
@@ -20,8 +24,8 @@ from .problem import Plan, beyond_limits_kw
 from .quarter import GridEnergy, Quarter, Sample
 from .reactive import Instant, headroom_kvar
 from .series import DAY_S, HOUR_S, NO_SLOTS, QUARTER_S, Clock, Prices, Slots, quarter_start
-from .setpoint import SAFE, Live, Setpoint
-from .site import Force, Site
+from .setpoint import SAFE, Live, Setpoint, Standing
+from .site import Flexible, Force, Site
 from .tariff import Totals
 
 # A plan that could not be renewed goes on this long; its forecasts are stale after that.
@@ -30,7 +34,8 @@ PLAN_LIFETIME_S = 2 * HOUR_S
 SHORTEST_HOLD_S = 120.0
 # How far back the mean that anchors the forecast reaches, and how old it may be.
 RECENT_S = 300.0
-RESERVE_SLACK_SOC = 3.0
+# Several batteries change places at most this often, but for a new step.
+ORDER_S = 60.0
 
 
 @dataclass(frozen=True)
@@ -42,13 +47,17 @@ class _Decision:
     plan: Plan | None = None
     force: Force | None = None
     prices: tuple[float, float] | None = None
+    order: Order = ()
+    ordered_s: float = -math.inf
+    standings: tuple[tuple[bool, bool], ...] = ()
 
 
 @dataclass(eq=False)
 class Controller:
     """Keeps the history, asks for plans and dispatches the latest. Solving is the caller's job.
 
-    `prices` are the latest, which may be newer than the plan.
+    `prices` are the latest, which may be newer than the plan. `standings` are those of several
+    batteries. `needs` are the flexible loads' now, and `needs_asked` those of the last request.
     """
 
     site: Site
@@ -64,35 +73,46 @@ class Controller:
     _recent_s: float = -math.inf
     _forecast_kw: tuple[float, float] = (math.nan, math.nan)
     abilities: Abilities = field(default_factory=Abilities)
-    _views: tuple[Site, Abilities, Site, Site] | None = None
-    _reserve_met_soc: float = math.nan
+    _views: tuple[Site, Abilities, tuple[Abilities, ...], Views] | None = None
+    _reserves: defaultdict[int | None, Reserve] = field(
+        default_factory=lambda: defaultdict(Reserve)
+    )
     prices: Prices | None = None
+    extra_abilities: tuple[Abilities, ...] = ()
+    standings: tuple[Standing, ...] = ()
+    needs: tuple[Flexible, ...] = ()
+    needs_asked: tuple[float, tuple[Flexible, ...]] = (0.0, ())
 
     @property
     def believed(self) -> Site:
-        """The site with its battery's learnt capacity and losses, and the powers as entered."""
-        return self._sites()[1]
+        """The site with its battery's learnt capacity and losses, and the powers as entered.
+
+        Several batteries count as one.
+        """
+        return self._sites().believed
 
     @property
     def planned_site(self) -> Site:
         """The site with all that has been learnt."""
-        return self._sites()[0]
+        return self._sites().planned
 
-    def _sites(self) -> tuple[Site, Site]:
-        site, learnt, views = self.site, self.abilities, self._views
-        if views is None or views[0] is not site or views[1] is not learnt:
-            views = self._views = (site, learnt, learnt.to_plan(site), learnt.to_dispatch(site))
-        return views[2:]
+    @property
+    def own_sites(self) -> tuple[Site, ...]:
+        """Each battery as it is believed, as a site of its own."""
+        return self._sites().own
+
+    def _sites(self) -> Views:
+        site, learnt, extras, views = self.site, self.abilities, self.extra_abilities, self._views
+        if not views or views[0] is not site or views[1] is not learnt or views[2] is not extras:
+            views = self._views = (site, learnt, extras, Views.of(site, learnt, extras))
+        return views[3]
 
     def _stored_kwh(self, soc: float) -> float:
-        """Convert the charge. Standby may take a little of a reserve before it is made good."""
-        battery = self.believed.battery
-        reserve_soc = min(battery.reserve_soc, battery.max_soc)
-        if soc >= reserve_soc - 1e-6:
-            self._reserve_met_soc = reserve_soc
-        elif soc < reserve_soc - RESERVE_SLACK_SOC:
-            self._reserve_met_soc = math.nan
-        return battery.stored_kwh(max(soc, reserve_soc * (self._reserve_met_soc == reserve_soc)))
+        return self._reserves[None].stored_kwh(self.believed.battery, soc)
+
+    def _each_kwh(self) -> list[float]:
+        each = enumerate(zip(self.own_sites, self.standings, strict=True))
+        return [self._reserves[n].stored_kwh(site.battery, x.soc) for n, (site, x) in each]
 
     def expected_pv_kw(self, now_s: float) -> float:
         """Return the plan's PV for this time, or 0."""
@@ -146,11 +166,17 @@ class Controller:
         if history.end_s > end_s:
             history = history.between(min(history.start_s, end_s), end_s)
         recent = self._recent if abs(now_s - self._recent_s) <= RECENT_S else live
+        recent = recent and recent.without_flexible()
+        site, stored_kwh = self.planned_site, [self._stored_kwh(soc)]
+        if self.standings:
+            site, stored_kwh = only_able(site, [x.able for x in self.standings]), self._each_kwh()
+        self.needs_asked = (now_s, self.needs)
         return PlanRequest(
-            site=self.planned_site,
+            site=replace(site, flexible=self.needs) if self.needs else site,
             clock=self.clock,
             now_s=now_s,
-            stored_kwh=self._stored_kwh(soc),
+            stored_kwh=stored_kwh[0],
+            extra_kwh=tuple(stored_kwh[1:]),
             history=history,
             prices=prices,
             pv_forecast=pv_forecast,
@@ -163,7 +189,7 @@ class Controller:
         self.plan = plan
         first_s = quarter_start(plan.problem.edges_s[0])
         if self._forecast_kw[0] != first_s:
-            first = plan.problem.conditions[0]
+            first = plan.home[0]
             self._forecast_kw = (first_s, float(first.load_kw - first.excluded_kw - first.pv_kw))
 
     def step_at(self, now_s: float) -> int | None:
@@ -212,13 +238,28 @@ class Controller:
         exempt = step_end_s != last.step_end_s or force != last.force or _renews(at.plan, last.plan)
         prices = (at.now.buy.item(), at.now.sell.item())
         exempt |= _has_jumped(prices, last.prices)
+        standings = tuple((each.able, each.astray) for each in self.standings)
+        exempt |= standings != last.standings
         waiting = 0 <= now_s - last.changed_s < self.site.dispatch.min_interval_s
         if waiting and not exempt and not self._breaks_limit(at):
             return self.setpoint
-        old = self.setpoint
-        new = self.setpoint = decide(at, force, old, exempt or at.plan is not last.plan)
+        old, new_step, order, ordered_s = (
+            self.setpoint,
+            exempt or at.plan is not last.plan,
+            last.order,
+            last.ordered_s,
+        )
+        if standings:
+            shares = Shares(at, self.own_sites, self.standings, self._each_kwh())
+            if new_step or not 0 <= now_s - ordered_s < ORDER_S:
+                order, ordered_s = shares.best_order(order), now_s
+            new = self.setpoint = shares.decide(order, old, new_step)
+        else:
+            new = self.setpoint = decide(at, force, old, new_step)
         changed_s = last.changed_s if new.commands_as(old) else now_s
-        self._decision = _Decision(changed_s, step_end_s, at.plan, force, prices)
+        self._decision = _Decision(
+            changed_s, step_end_s, at.plan, force, prices, order, ordered_s, standings
+        )
         return new
 
     def planned(self, now_s: float, soc: float) -> Setpoint:
@@ -228,8 +269,10 @@ class Controller:
         step, run = slice(at.step, at.step + 1), at.plan.run
         at = replace(at, now=at.plan.problem.conditions[step])
         total_kvar = run.battery_kvar[step] + run.solar_kvar[step]
-        flows = operate(self.site, at.now, run.battery_kw[step], total_kvar)
+        flows = operate(self.believed, at.now, run.battery_kw[step], total_kvar)
         self.setpoint = describe(at, flows, self.site.force_at(now_s), self.setpoint)
+        if self.site.extra_battery:
+            self.setpoint = planned_parts(at, self.setpoint)
         return self.setpoint
 
     def release(self) -> Setpoint:
@@ -266,7 +309,9 @@ class Controller:
             new = [
                 b if math.isnan(a) else a + share * (b - a) for a, b in zip(old, new, strict=True)
             ]
-        self._recent = Live(new[0], new[1], new[2], new[3], sample.excluded_kw)
+        self._recent = Live(
+            new[0], new[1], new[2], new[3], sample.excluded_kw, flexible_kw=sample.flexible_kw
+        )
         self._recent_s = end_s
 
     def _close_quarter(self) -> None:

@@ -33,7 +33,9 @@ class Window:
         start_s, end_s = start_s[steps], end_s[steps]
         inside_s = np.minimum(end_s, load.finish_by_s) - np.maximum(start_s, load.earliest_s)
         share = inside_s / (end_s - start_s)
-        return cls(load, steps, (end_s - start_s) / HOUR_S, share * load.least_kw, share * load.max_kw)
+        return cls(
+            load, steps, (end_s - start_s) / HOUR_S, share * load.least_kw, share * load.max_kw
+        )
 
     @property
     def ends_on_edge(self) -> bool:
@@ -48,6 +50,12 @@ class Window:
         """Return how much of the need a row of powers, over all steps, leaves unmet."""
         short_kwh = self.load.energy_kwh - float(power_kw[self.steps] @ self.hours)
         return short_kwh if short_kwh > MET_WITHIN_KWH else 0.0
+
+
+def at_full_power(need: Flexible, start_s: float) -> Flexible:
+    """Return a need whose window leaves it no choice but to run flat out from a time on."""
+    end_s = start_s + need.energy_kwh / need.max_kw * HOUR_S
+    return replace(need, earliest_s=start_s, finish_by_s=max(end_s, start_s + 1))
 
 
 def with_flexible(now: Conditions, loads: Sequence[Flexible], power_kw: Floats) -> Conditions:

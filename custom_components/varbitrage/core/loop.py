@@ -5,16 +5,20 @@ Three quantities stay apart: what is `asked`, what was `written`, and what the o
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 import math
 from typing import Any
 
 import numpy as np
 
+from .batteries import own_sites
 from .controller import Controller
+from .fleet import Fleet
 from .learning import Abilities, Learner
+from .loads import Load, LoadReading, Loads
 from .observer import Observer, Reported
+from .observer.charge import Charge
 from .observer.following import Following, Response
 from .observer.probe import Probe, within_export_limit
 from .observer.recent import MEMORY_S
@@ -23,7 +27,7 @@ from .pace import Pace, is_urgent
 from .readings import METER_NOISE_KW, Reading
 from .series import NO_SLOTS, Prices, Slots, quarter_start
 from .setpoint import SAFE, Live, Manual, Mode, Reason, Setpoint, plain_mode
-from .site import Grid
+from .site import Grid, Site
 
 # A longer silence is a suspended machine or a clock that was set, not a value that held.
 LONGEST_HOLD_S = 1200.0
@@ -38,14 +42,17 @@ class Learnt:
     learner: Learner
     followed: bool
     pv_cuts: dict[Mode, float]
+    extras: dict[str, Learner] = field(default_factory=dict)
 
     def as_dict(self) -> dict[str, Any]:
         """Return plain data for storage."""
+        extras = {name: learner.as_dict() for name, learner in self.extras.items()}
         return {
             "version": _LEARNT_VERSION,
             "battery": self.learner.as_dict(),
             "followed": self.followed,
             "pv_cuts": {mode.value: time_s for mode, time_s in self.pv_cuts.items()},
+            **({"extras": extras} if extras else {}),
         }
 
     @classmethod
@@ -54,7 +61,8 @@ class Learnt:
         if data["version"] != _LEARNT_VERSION:
             raise ValueError(f"what was learnt has version {data['version']!r}")
         cuts = {Mode(mode): float(time_s) for mode, time_s in data["pv_cuts"].items()}
-        return cls(Learner.from_dict(data["battery"]), bool(data["followed"]), cuts)
+        extras = {name: Learner.from_dict(x) for name, x in data.get("extras", {}).items()}
+        return cls(Learner.from_dict(data["battery"]), bool(data["followed"]), cuts, extras)
 
 
 class Loop:
@@ -62,6 +70,7 @@ class Loop:
 
     `proposed` is what would be asked with the loop `enabled`. `manual` is a command that
     overrides dispatch. `exact` sensors and batteries, as in an ideal backtest, are never doubted.
+    `fleet` and `loads` are None unless the site has several batteries, or flexible loads.
     """
 
     def __init__(
@@ -71,6 +80,7 @@ class Loop:
         signed_reactive: bool = True,
         learnt: Learnt | None = None,
         exact: bool = False,
+        loads: Sequence[Load] = (),
     ) -> None:
         self.controller = controller
         self.enabled = True
@@ -82,6 +92,9 @@ class Loop:
         self._exact = exact
         learnt = learnt or Learnt(Learner(), exact, {})
         self._learner = learnt.learner
+        several = controller.site.extra_battery
+        self.fleet = Fleet(controller, learnt.learner, learnt.extras, exact) if several else None
+        self.loads = Loads(controller, loads) if loads else None
         self._watch(learnt)
         self._until_s: float | None = None
         self._proposed_s = self._agreed_s = self._started_s = -math.inf
@@ -93,11 +106,16 @@ class Loop:
         self.observer.following = Following(learnt.followed)
         self.observer.pv_cut.found = dict(learnt.pv_cuts)
         self._probe = Probe()
+        if self.fleet:
+            # Each battery's charge has been checked by itself.
+            self.observer.charge = Charge(exact=True)
 
     @property
     def learnt(self) -> Learnt:
         """What to keep."""
-        return Learnt(self._learner, self.observer.following.followed, self.observer.pv_cut.found)
+        observer, members = self.observer, self.fleet.members[1:] if self.fleet else ()
+        extras = {member.name: member.learner for member in members}
+        return Learnt(self._learner, observer.following.followed, observer.pv_cut.found, extras)
 
     @property
     def following(self) -> Response:
@@ -107,7 +125,7 @@ class Loop:
 
     @property
     def _learning(self) -> bool:
-        return self.controller.site.battery.learning and not self._exact
+        return self.controller.site.battery.learning and not (self._exact or self.fleet)
 
     def advance(
         self, now_s: float, prices: Prices | None = None, pv_forecast: Slots = NO_SLOTS
@@ -124,6 +142,14 @@ class Loop:
             self._learn(start_s, now_s)
             rates = self._rates_at(start_s, prices, pv_forecast)
             sample = self.observer.elapse(controller.believed, now_s - start_s, *rates)
+            if self.loads:
+                self.loads.count(now_s - start_s)
+                if live := self.live:
+                    sample = replace(
+                        sample,
+                        flexible_kw=live.flexible_kw,
+                        fed_kw=min(live.fed_kw, sample.excluded_kw),
+                    )
             controller.record(start_s, now_s, sample)
             if quarter_start(now_s) != quarter_start(start_s):
                 self._refresh_abilities()
@@ -142,9 +168,16 @@ class Loop:
         reading: Reading | None,
         reported: Reported,
         lone_battery_kw: float | None = None,
+        loads: Mapping[str, LoadReading] | None = None,
     ) -> None:
         """Take the sensors. If the power meter has failed, the battery's may still be known."""
         controller, observer = self.controller, self.observer
+        if self.fleet:
+            reading, lone_battery_kw = self.fleet.read(now_s, reading, reported.soc_s), None
+        if self.loads:
+            self.loads.read(now_s, loads or {})
+            if reading and (unmetered_kw := self.loads.unmetered_kw(self.live)):
+                reading = replace(reading, excluded_kw=(reading.excluded_kw or 0.0) + unmetered_kw)
         if reading and reading.battery_kw and self._learning and self._learner.conversion:
             loss_kw = self._learner.conversion * abs(reading.battery_kw)
             reading = replace(reading, battery_kw=reading.battery_kw + loss_kw)
@@ -153,11 +186,17 @@ class Loop:
         for doubt, since_s in observer.audit.take_retractions():
             controller.retract(max(since_s, self._started_s), now_s, doubt)
         self.live = observer.live(site, now_s)
+        if self.loads:
+            self.live = self.loads.observed(self.live)
 
     def decide(self, now_s: float, hold_s: float = 0.0) -> Setpoint:
         """Return the setpoint to publish. `hold_s` is how long it will stand, if that is known."""
         observer, live = self.observer, self.live
         in_control = live is not None and not (observer.blind or observer.grid_lost)
+        if self.loads:
+            self.loads.steer(
+                now_s, None if observer.blind else live, in_control and self.enabled, hold_s
+            )
         self._propose(now_s, live if in_control else None, hold_s)
         asked = self.proposed if self.enabled else SAFE
         if self.enabled and live and not observer.grid_lost:
@@ -173,24 +212,36 @@ class Loop:
 
     def ask(self, now_s: float, setpoint: Setpoint) -> Setpoint:
         """Publish this setpoint, however it was found."""
-        self.asked = setpoint
+        self.asked = self.fleet.with_parts(setpoint) if self.fleet else setpoint
         self._put_in_force(now_s)
-        return setpoint
+        return self.asked
 
     def release(self, now_s: float) -> None:
         """Hand control back, whatever the state of things."""
         self.proposed = self.ask(now_s, self.controller.release())
+        if self.loads:
+            self.loads.hand_back(now_s)
 
-    def due(self, now_s: float, pace: Pace) -> bool:
-        """Return whether what is asked should be written now."""
-        site, grid = self.controller.site, self.observer.grid()
-        urgent = self._probe.urgent(now_s) or is_urgent(site, self.live, pace.written, self.asked)
-        urgent = urgent or bool(grid and _mends(site.grid, grid[0], pace.written, self.asked))
-        return pace.due(now_s, self.asked, urgent)
+    def battery(self, number: int = 0) -> tuple[Setpoint, Site, Live | None]:
+        """Return what one battery is asked, and the site and the home as it has them."""
+        if self.fleet is None:
+            return self.asked, self.controller.site, self.live
+        site = own_sites(self.controller.site)[number]
+        return self.fleet.members[number].asked, site, self.fleet.live_for(number, self.live)
 
-    def wrote(self, now_s: float, setpoint: Setpoint) -> None:
-        """Note what has reached the inverter."""
-        self.written, self._agreed_s = setpoint, now_s
+    def due(self, now_s: float, pace: Pace, number: int = 0) -> bool:
+        """Return whether what a battery is asked should be written now."""
+        (asked, site, live), grid = self.battery(number), self.observer.grid()
+        urgent = self._probe.urgent(now_s) or is_urgent(site, live, pace.written, asked)
+        urgent = urgent or bool(grid and _mends(site.grid, grid[0], pace.written, asked))
+        return pace.due(now_s, asked, urgent or bool(self.fleet and self.fleet.opposed(number)))
+
+    def wrote(self, now_s: float, setpoint: Setpoint, number: int = 0) -> None:
+        """Note what has reached a battery's inverter."""
+        if self.fleet:
+            self.fleet.members[number].written = setpoint
+        else:
+            self.written, self._agreed_s = setpoint, now_s
         self._put_in_force(now_s)
 
     def condemn(self, doubt: Doubt | None) -> None:
@@ -200,6 +251,9 @@ class Loop:
     def _put_in_force(self, now_s: float) -> None:
         """Tell the observer what the inverter is under: what was written, while that is news."""
         asked, written = self.asked, self.written
+        if self.fleet:
+            self.observer.command(self.controller.believed, now_s, self.fleet.ask(now_s, asked))
+            return
         # A battery that takes only modes may still store a surplus while it holds.
         storing = asked.mode is Mode.HOLD and asked.battery_kw > 0
         own_loop = (
@@ -232,14 +286,19 @@ class Loop:
     def _learn(self, start_s: float, end_s: float) -> None:
         observer = self.observer
         reading, grid = observer.reading, observer.grid()
-        if self._learning and reading and grid and reading.soc is not None and observer.sound:
+        if self.fleet:
+            self.fleet.elapse(start_s, end_s, grid[0] if grid and observer.sound else None)
+        elif self._learning and reading and grid and reading.soc is not None and observer.sound:
             site = self.controller.site
             self._learner.add(site, (start_s, end_s), reading.soc, reading.battery_kw, grid[0])
         else:
             self._learner.interrupt()
 
     def _refresh_abilities(self) -> None:
-        if self._learning:
+        if self.fleet:
+            self.controller.abilities, *extras = self.fleet.abilities()
+            self.controller.extra_abilities = tuple(extras)
+        elif self._learning:
             self.controller.abilities = self._learner.abilities(self.controller.site.battery)
         elif not self._exact:
             known = self.controller.site.battery.charge_curve
@@ -268,4 +327,6 @@ def _mends(grid: Grid, meter_kw: float, written: Setpoint, asked: Setpoint) -> b
 def _fixed(setpoint: Setpoint, live: Live, battery_kw: float) -> Setpoint:
     """Return a setpoint with its battery power overridden."""
     grid_kw = live.load_kw - live.pv_kw + battery_kw
-    return replace(setpoint, mode=plain_mode(battery_kw), battery_kw=battery_kw, grid_kw=grid_kw)
+    return replace(
+        setpoint, mode=plain_mode(battery_kw), battery_kw=battery_kw, grid_kw=grid_kw, parts=()
+    )

@@ -7,7 +7,9 @@ import math
 
 import numpy as np
 
+from .batteries import pooled
 from .engines import auto_end_value, solve
+from .engines.joint import is_joint, solve_joint, with_later_costs
 from .forecast import adaptive, paper
 from .forecast.horizon import Sides, published_until_s, read_sides, step_edges
 from .forecast.request import PlanRequest, Spread
@@ -15,8 +17,8 @@ from .hedge import can_hedge, hedged_plan
 from .peak_outlook import PeakOutlook
 from .physics import Conditions
 from .problem import InfeasibleError, Plan, Problem
-from .series import HOUR_S, QUARTER_S, Floats
-from .site import ForecasterName, PricesKnown, Strategy
+from .series import DAY_S, HOUR_S, QUARTER_S, Floats
+from .site import ForecasterName, PricesKnown, Site, Strategy
 
 __all__ = ["Outcome", "PlanRequest", "Planner", "Spread", "solve_problem"]
 
@@ -44,6 +46,7 @@ class Planner:
     def plan(self, request: PlanRequest) -> Outcome:
         """Forecast and solve. Raises `PlanError`, and then leaves no trace."""
         site, fits = request.site, self._fits
+        site = pooled(site) if site.extra_battery else site
         sides = buy, sell = read_sides(request, self._sides)
         edges_s = step_edges(request.now_s, sides)
         if site.planner.forecaster is ForecasterName.PAPER:
@@ -55,14 +58,22 @@ class Planner:
         end_value = site.planner.end_value
         if end_value is None:
             end_value = auto_end_value(site, conditions, np.diff(edges_s) / HOUR_S)
+        stored_kwh = request.stored_kwh + sum(request.extra_kwh)
         problem = Problem(
-            site, edges_s, conditions, request.stored_kwh, end_value, request.clock, request.totals
+            site, edges_s, conditions, stored_kwh, end_value, request.clock, request.totals
         )
         outlook = self._outlook
         if site.grid.bills_peaks and site.battery.ceiling_kwh > site.battery.floor_kwh:
             if outlook is None or not outlook.is_current(problem, request.history):
                 outlook = PeakOutlook(problem, request.history)
             problem = outlook.applied_to(problem)
+        if is_joint(request.site):
+            problem = replace(
+                problem,
+                site=_within(request.site, edges_s[-1]),
+                stored_kwh=request.stored_kwh,
+                extra_kwh=request.extra_kwh,
+            )
         outcome = solve_problem(problem, forecast.spread, published_until_s(sides))
         self._fits, self._sides, self._outlook = fits, sides, outlook
         return replace(outcome, buy_known=buy.kind(sell), sell_known=sell.kind(buy))
@@ -73,8 +84,19 @@ def solve_problem(
 ) -> Outcome:
     """Do everything after the forecast, so that diagnostics replay to the same plan."""
 
+    def one_battery(problem: Problem, share: float = 1.0) -> Plan:
+        if not (spread and can_hedge(problem)):
+            return solve(problem)
+        if share == 1:
+            return hedged_plan(problem, spread)
+        # Each of several batteries allows for its share of the home's surprises.
+        own = replace(spread, load_kw=spread.load_kw * share, pv_kw=spread.pv_kw * share)
+        return hedged_plan(problem, replace(own, apart_kwh=spread.apart_kwh * share))
+
     def attempt(problem: Problem) -> Plan:
-        return hedged_plan(problem, spread) if spread and can_hedge(problem) else solve(problem)
+        if is_joint(problem.site):
+            return with_later_costs(solve_joint(problem, one_battery))
+        return one_battery(problem)
 
     try:
         return Outcome(attempt(problem), False, published_until_s, spread)
@@ -82,6 +104,12 @@ def solve_problem(
         power_factor = replace(problem.site.power_factor, strategy=Strategy.PENALTY)
         relaxed = replace(problem, site=replace(problem.site, power_factor=power_factor))
         return Outcome(attempt(relaxed), True, published_until_s, spread)
+
+
+def _within(site: Site, end_s: float) -> Site:
+    """Return the site without the needs whose windows open later and outlast the horizon."""
+    near = (x for x in site.flexible if x.finish_by_s <= end_s or x.earliest_s < end_s - DAY_S)
+    return replace(site, flexible=tuple(near))
 
 
 def _with_excluded_load(

@@ -155,23 +155,36 @@ class Terms:
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
-    """One of several batteries in a plan."""
+class Later:
+    """The energy that a flexible load could take in a plan's steps, in pieces by rising price."""
 
-    battery_kw: Floats
-    battery_kvar: Floats
-    stored_kwh: Floats
-    soc: Floats
-    cost_to_go: Sequence[CostToGo]
+    start_s: Floats
+    kwh: Floats
+    price: Floats
+
+    def cost(self, from_s: float, energy_kwh: Floats, short_price: float) -> Floats:
+        """Return what these energies cost in the steps from a time on."""
+        kwh = self.kwh * ((self.start_s >= from_s - 1) & (self.price < short_price))
+        done_kwh, cost = np.append(0.0, kwh.cumsum()), np.append(0.0, (kwh * self.price).cumsum())
+        short_kwh = np.maximum(energy_kwh - done_kwh[-1], 0.0)
+        return np.asarray(np.interp(energy_kwh, done_kwh, cost) + short_price * short_kwh)
+
+    def spent(self) -> Later:
+        """Return it with no energy on offer."""
+        return replace(self, kwh=np.zeros_like(self.kwh))
 
 
 @dataclass(frozen=True, eq=False)
 class Joint:
-    """What was `asked` of a plan with flexible loads or several batteries, and their parts by name."""
+    """What was `asked` of a plan with flexible loads or several batteries, and their parts by name.
+
+    Each of several batteries has a plan in which the others are load. `later` is for dispatch.
+    """
 
     asked: Problem
     flexible_kw: Mapping[str, Floats]
-    batteries: Mapping[str, Part]
+    batteries: Mapping[str, Plan]
+    later: Mapping[str, Later] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,6 +200,11 @@ class Plan:
     cost_to_go: Sequence[CostToGo]
     terms: Terms
     joint: Joint | None = None
+
+    @property
+    def home(self) -> Conditions:
+        """The conditions without the flexible loads."""
+        return self.joint.asked.conditions if self.joint else self.problem.conditions
 
     def step_at(self, time_s: float) -> int | None:
         """Return the step that holds this time, if any does."""

@@ -42,11 +42,14 @@ class Sample:
     grid_doubted: bool = False
     # What the panels would have given beyond that, but for our limit.
     pv_lost_kw: float = 0.0
+    # The part of the excluded load that is flexible, and the part of that which the battery feeds.
+    flexible_kw: float = 0.0
+    fed_kw: float = 0.0
 
 
 _FLAGS = ("pv_held_back", "load_guessed", "grid_doubted")
 # These are stored only where they are not zero.
-_OPTIONAL = ("grid_doubted", "pv_lost_kw")
+_OPTIONAL = ("grid_doubted", "pv_lost_kw", "flexible_kw", "fed_kw")
 _COLUMN = {spec.name: column for column, spec in enumerate(fields(Sample))}
 
 
@@ -157,7 +160,9 @@ class Quarter:
         column = dict(zip(_COLUMN, np.nan_to_num(means[known_s > 0]).T, strict=True))
         now = Conditions(*(column[spec.name] for spec in fields(Conditions)))
         produced_kw, lost_kw = now.pv_kw, column["pv_lost_kw"]
-        now = replace(now, pv_kw=produced_kw + lost_kw)
+        now = replace(
+            now, pv_kw=produced_kw + lost_kw, excluded_kw=now.excluded_kw - column["fed_kw"]
+        )
         battery_kw, battery_kvar = column["battery_kw"], column["battery_kvar"]
         run = Operation(
             battery_kw=battery_kw,

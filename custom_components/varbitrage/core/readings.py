@@ -9,6 +9,15 @@ METER_NOISE_KW = 0.05
 
 
 @dataclass(frozen=True)
+class BatteryReading:
+    """One of several batteries' sensors, and when its charge was last reported."""
+
+    soc: float | None = None
+    battery_kw: float | None = None
+    soc_s: float = 0.0
+
+
+@dataclass(frozen=True)
 class Reading:
     """Readings in the project's signs and units. None is a sensor that is absent or failing.
 
@@ -32,3 +41,4 @@ class Reading:
     power_parts_kw: tuple[float, ...] = ()
     night: bool = False
     grid_lost: bool = False
+    extra_batteries: tuple[BatteryReading, ...] = ()

@@ -28,12 +28,14 @@ class ReplayError(ValueError):
 def dump(outcome: Outcome) -> dict[str, Any]:
     """Return the problem and its answer. It names no entity and no place."""
     plan, problem = outcome.plan, outcome.plan.problem
+    problem = plan.joint.asked if plan.joint else problem
     return {
         "version": VERSION,
         "site": write_site(problem.site),
         "edges_s": problem.edges_s.tolist(),
         "conditions": {name: x.tolist() for name, x in vars(problem.conditions).items()},
         "stored_kwh": float(problem.stored_kwh),
+        "extra_kwh": list(problem.extra_kwh),
         "end_value": float(problem.end_value),
         "clock": {name: list(values) for name, values in vars(problem.clock).items()},
         "totals": problem.totals.as_dict(),
@@ -84,9 +86,9 @@ def _read_problem(data: Mapping[str, Any]) -> Problem:
     edges_s = _floats(data, "edges_s", steps + 1)
     if steps < 1 or (np.diff(edges_s) <= 0).any() or not 0 <= edges_s[0] < edges_s[-1] < 1e11:
         raise ValueError("edges_s must be rising times")
-    changes = len(data["clock"]["changes_s"])
+    changes, site = len(data["clock"]["changes_s"]), read_site(data["site"])
     return Problem(
-        site=read_site(data["site"]),
+        site=site,
         edges_s=edges_s,
         conditions=Conditions(
             *(_floats(data["conditions"], spec.name, steps) for spec in fields(Conditions))
@@ -100,6 +102,9 @@ def _read_problem(data: Mapping[str, Any]) -> Problem:
         totals=Totals.from_dict(data["totals"]),
         likely_peaks_kw=tuple(float(kw) for kw in data.get("likely_peaks_kw", ())),
         defence=_floats(data, "defence", steps, DEFENCE_BANDS) if data.get("defence") else None,
+        extra_kwh=tuple(_floats(data, "extra_kwh", len(site.extra_battery)).tolist())
+        if data.get("extra_kwh")
+        else (),
     )
 
 

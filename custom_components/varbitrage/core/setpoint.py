@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
 import math
@@ -42,7 +43,10 @@ class Reason(StrEnum):
 
 @dataclass(frozen=True)
 class Setpoint:
-    """What the inverters should do, and the grid power that is then expected."""
+    """What the inverters should do, and the grid power that is then expected.
+
+    With several batteries it is their sum, and `parts` has each one's own.
+    """
 
     mode: Mode = Mode.OFF
     battery_kw: float = 0.0
@@ -51,13 +55,46 @@ class Setpoint:
     pv_limit_kw: float | None = None
     grid_kw: float = 0.0
     reason: Reason = Reason.NO_PLAN
+    parts: tuple[Setpoint, ...] = ()
 
     def commands_as(self, other: Setpoint) -> bool:
         """Return whether both ask the same of the inverters."""
+        if self.parts and len(self.parts) == len(other.parts):
+            return all(map(Setpoint.commands_as, self.parts, other.parts))
         return replace(self, grid_kw=other.grid_kw, reason=other.reason) == other
 
 
 SAFE = Setpoint()
+
+
+def summed(parts: Sequence[Setpoint], grid_kw: float) -> Setpoint:
+    """Return several batteries' setpoints as one. The busiest gives the reason."""
+    battery_kw = sum(part.battery_kw for part in parts)
+    follows = any(part.mode in (Mode.FOLLOW_LOAD, Mode.OFF) for part in parts)
+    return Setpoint(
+        mode=Mode.FOLLOW_LOAD if follows else plain_mode(battery_kw),
+        battery_kw=battery_kw,
+        battery_kvar=sum(part.battery_kvar for part in parts),
+        solar_kvar=parts[0].solar_kvar,
+        pv_limit_kw=parts[0].pv_limit_kw,
+        grid_kw=grid_kw,
+        reason=max(parts, key=lambda x: (abs(x.battery_kw), x.reason is not Reason.NO_PLAN)).reason,
+        parts=tuple(parts),
+    )
+
+
+@dataclass(frozen=True)
+class Standing:
+    """One of several batteries now. It is `astray` while its power is not the one that it was told.
+
+    One that is not `able` is left out. `own_way` is the sign of what it lately did by itself.
+    """
+
+    soc: float
+    battery_kw: float = math.nan
+    able: bool = True
+    astray: bool = False
+    own_way: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -76,6 +113,7 @@ class Live:
     `pv_kw` is what the panels offer. `catch_up` is false while Q setpoints are not being obeyed,
     when making up for earlier excess would only wind them up. `battery_kw` is measured, and
     `stalled` says that it has stopped short of its setpoint. The `avoided` modes would cut the PV.
+    Of the excluded load, `flexible_kw` is planned by itself, and the battery may feed `fed_kw`.
     """
 
     load_kw: float
@@ -87,9 +125,18 @@ class Live:
     battery_kw: float = math.nan
     stalled: bool = False
     avoided: frozenset[Mode] = frozenset()
+    flexible_kw: float = 0.0
+    fed_kw: float = 0.0
+
+    def without_flexible(self) -> Live:
+        """Return the home without its flexible loads."""
+        if not (kw := min(self.flexible_kw, self.excluded_kw)):
+            return self
+        load_kw, excluded_kw = self.load_kw - kw, self.excluded_kw - kw
+        return replace(self, load_kw=load_kw, excluded_kw=excluded_kw, flexible_kw=0.0, fed_kw=0.0)
 
     def conditions(self, buy: float, sell: float) -> Conditions:
         """Return the home as one step at these prices."""
         load_kvar = 0.0 if math.isnan(self.load_kvar) else self.load_kvar
-        values = [self.load_kw, load_kvar, self.pv_kw, self.excluded_kw, buy, sell]
+        values = [self.load_kw, load_kvar, self.pv_kw, self.excluded_kw - self.fed_kw, buy, sell]
         return Conditions(*np.array(values, dtype=np.float64)[:, None])

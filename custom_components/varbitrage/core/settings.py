@@ -12,7 +12,7 @@ from functools import cache
 from itertools import pairwise
 from typing import Any, get_args, get_origin, get_type_hints
 
-from .fleet import FIRST
+from .batteries import FIRST
 from .series import iso_time
 from .site import PEAK_MINUTES, Battery, Flexible, Force, Goal, Grid, Mode, ReactiveBilling, Site
 
@@ -204,8 +204,12 @@ def _check_extra_batteries(site: Site) -> None:
             _check_battery(Site(battery=extra))
             _check_modes(extra)
         except SettingError as error:
-            detail = "must be above 0" if error.reason == "required" else str(error).split(": ", 1)[1]
-            raise SettingError(f"extra_{error.path}", error.reason, f"{detail} ({extra.name})") from None
+            detail = (
+                "must be above 0" if error.reason == "required" else str(error).split(": ", 1)[1]
+            )
+            raise SettingError(
+                f"extra_{error.path}", error.reason, f"{detail} ({extra.name})"
+            ) from None
     batteries = [("battery", site.battery), *(("extra_battery", x) for x in site.extra_battery)]
     for section, battery in batteries if site.extra_battery else ():
         if battery.modes and Mode.HOLD not in battery.modes:

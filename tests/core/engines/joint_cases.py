@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from custom_components.varbitrage.core.batteries import pooled
 from custom_components.varbitrage.core.engines import auto_end_value, solve
 from custom_components.varbitrage.core.engines.joint.assembly import joint_cost
 from custom_components.varbitrage.core.engines.joint.layout import Cast, Layout
-from custom_components.varbitrage.core.fleet import pooled
 from custom_components.varbitrage.core.flexible import at_once_kw
 from custom_components.varbitrage.core.physics import Conditions, idle
 from custom_components.varbitrage.core.problem import Problem
@@ -105,9 +105,9 @@ def joint_gain(plan):
     """Return how much less a plan costs than no battery, with each load starting at once."""
     cast = Cast(plan.joint.asked)
     whole, steps = cast.whole, len(cast.whole.hours)
-    parts = plan.joint.batteries.values() or [plan.run]
+    parts = plan.joint.batteries.values() or [plan]
     flexible_kw = np.reshape(list(plan.joint.flexible_kw.values()), (-1, steps))
-    layout = Layout(np.array([part.battery_kw for part in parts]), flexible_kw)
+    layout = Layout(np.array([part.run.battery_kw for part in parts]), flexible_kw)
     room_kw = whole.site.grid.import_limit_kw - whole.conditions.load_kw + whole.conditions.pv_kw
     hasty_kw = at_once_kw(cast.loads, whole.edges_s[:-1], whole.edges_s[1:], room_kw)
     # The baseline is charged for neither a broken limit nor an unmet need, which would swamp it.

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..batteries import beside, own_sites
 from ..modes import mode_powers_kw, modes_of, within_reach_kw
 from ..physics import (
     Conditions,
@@ -66,3 +67,40 @@ class Plant:
         mode = modes.index(setpoint.mode) if setpoint.mode in modes else 0
         power_kw = mode_powers_kw(site, now)[mode]
         return within_reach_kw(site.battery, power_kw, self._stored_kwh, hours)
+
+
+class Plants:
+    """A site's batteries. `battery_kw` has each one's power in the last row."""
+
+    def __init__(self, site: Site) -> None:
+        self._sites = own_sites(site)
+        self.each = [Plant(own) for own in self._sites]
+        self.battery_kw = np.zeros((len(self.each), 1))
+
+    def run(self, setpoint: Setpoint, row: Conditions, hours: float) -> Operation:
+        """Hold the setpoints for one row. The first battery goes last, and so finds the true flows."""
+        self.battery_kw = np.zeros((len(self.each), 1))
+        parts, kvar = setpoint.parts or [setpoint] * len(self.each), np.zeros(1)
+        for number in range(len(self.each) - 1, 0, -1):
+            now = beside(self._sites, number, row, self.battery_kw)
+            run = self.each[number].run(
+                replace(parts[number], solar_kvar=0.0, pv_limit_kw=None), now, hours
+            )
+            self.battery_kw[number], kvar = run.battery_kw, kvar + run.battery_kvar
+        if len(self.each) == 1:
+            run = self.each[0].run(setpoint, row, hours)
+            self.battery_kw[0] = run.battery_kw
+            return run
+        others_kw = self.battery_kw.sum(axis=0)
+        standby_kw = sum(site.battery.standby_kw for site in self._sites[1:])
+        now = replace(
+            row, load_kw=row.load_kw + others_kw + standby_kw, load_kvar=row.load_kvar + kvar
+        )
+        run = self.each[0].run(parts[0], now, hours)
+        self.battery_kw[0] = run.battery_kw
+        return replace(
+            run,
+            battery_kw=run.battery_kw + others_kw,
+            battery_kvar=run.battery_kvar + kvar,
+            converter_kw=run.converter_kw + others_kw,
+        )

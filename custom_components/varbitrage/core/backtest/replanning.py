@@ -27,7 +27,8 @@ class Replanning:
         self._planner = Planner()
         self._market = Market(home, site.planner.prices_known, sell_known)
         self._due, self._planned_quarter_s = True, 0.0
-        self.controller = Controller(site, home.clock, warmup)
+        self.controller = Controller(replace(site, flexible=()), home.clock, warmup)
+        self.bookings = site.flexible
         self.prices: Prices = self._market.at(first)
         self.pv_forecast = self._load_forecast = NO_SLOTS
         self.accuracy = Accuracy(truth)
@@ -43,15 +44,16 @@ class Replanning:
         self.pv_forecast = provided(self._truth, Channel.PV_FORECAST_KW, now_s)
         self._load_forecast = provided(self._truth, Channel.LOAD_FORECAST_KW, now_s)
 
-    def plan_if_due(self, now_s: float, soc: float) -> None:
-        """Plan at each quarter hour, and for each new price."""
-        if not self._due and quarter_start(now_s) == self._planned_quarter_s:
+    def plan_if_due(self, now_s: float, soc: float, news: bool = False) -> None:
+        """Plan at each quarter hour, for each new price, and for other `news`."""
+        if not (self._due or news) and quarter_start(now_s) == self._planned_quarter_s:
             return
         request = self.controller.request(now_s, soc, self.prices, self.pv_forecast)
         outcome = self._planner.plan(replace(request, load_forecast=self._load_forecast))
         self.controller.adopt(outcome.plan)
-        problem = outcome.plan.problem
-        self.accuracy.add(problem.edges_s, problem.conditions, outcome.published_until_s)
+        self.accuracy.add(
+            outcome.plan.problem.edges_s, outcome.plan.home, outcome.published_until_s
+        )
         self._due, self._planned_quarter_s = False, quarter_start(now_s)
         self.plans += 1
         self.fallbacks += outcome.fell_back

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..batteries import pooled
 from ..metrics import quarter_means
 from ..power_factor import excess_kvar
 from ..series import DAY_S, HOUR_S, QUARTER_S, Bools, Floats, Slots
@@ -146,7 +147,11 @@ def _day_charts(result: BacktestResult, chosen: Bools) -> Iterator[str]:
         sums = np.bincount(quarter[known], means[known], minlength=len(hours) - 1)
         return Series(label, style, sums / np.where(count, count, np.nan), shape)
 
-    rows, flows, battery = result.conditions, result.controller.operation, result.site.battery
+    rows, flows, battery = (
+        result.conditions,
+        result.controller.operation,
+        pooled(result.site).battery,
+    )
     prices = [daily("Buy", "buy", rows.buy), daily("Sell", "sell", rows.sell)]
     yield chart("Price per kWh", axis, prices if (rows.buy != rows.sell).any() else prices[:1])
     powers = [
@@ -154,6 +159,8 @@ def _day_charts(result: BacktestResult, chosen: Bools) -> Iterator[str]:
         daily("Battery (+ charges)", "controller", flows.battery_kw, Shape.AREA),
         daily("Load", "load", rows.load_kw),
     ]
+    if result.site.flexible and (planned := result.controller.powers):
+        powers.append(daily("Flexible loads", "perfect", planned.flexible_kw.sum(axis=0)))
     yield chart("Power, kW", axis, powers if rows.pv_kw.any() else powers[1:], tall=True)
     if battery.capacity_kwh:
         charges = [

@@ -13,7 +13,7 @@ from ..metrics import saving_rate
 from ..physics import Conditions
 from ..series import DAY_S, HOUR_S, Floats
 from ..site import Site
-from ..tariff import running_rate
+from ..tariff import energy_rate
 from .references import has_other_charges
 from .result import BacktestResult, Run
 
@@ -42,7 +42,10 @@ def row_hours(result: BacktestResult) -> Floats:
 
 def row_savings(result: BacktestResult, run: Run) -> Floats:
     """Return what a run saves in each row."""
-    return saving_rate(result.site, result.conditions, run.operation) * row_hours(result)
+    rate = run.saving_rate
+    if rate is None:
+        rate = saving_rate(result.site, result.conditions, run.operation)
+    return rate * row_hours(result)
 
 
 def comparison(result: BacktestResult) -> dict[str, dict[str, Any]]:
@@ -71,16 +74,14 @@ def shown_run(result: BacktestResult, name: str) -> Run:
 
 def _figures(result: BacktestResult, run: Run) -> dict[str, Any]:
     flows, hours = run.operation, row_hours(result)
-    rate = running_rate(
-        result.site, result.conditions, flows.grid_kw, flows.battery_kw, flows.battery_kvar
-    )
+    unplanned = energy_rate(result.conditions, result.no_battery.operation.grid_kw) @ hours
     return {
         "whole_gain": result.whole_gain(run),
         "whole_share": result.whole_share(run),
         "credited_saving": result.credited_saving(run),
         "credited_share": result.credited_share(run),
         "leftover_credit": result.leftover_credit(run),
-        "cost": float(rate @ hours),
+        "cost": float(unplanned - row_savings(result, run).sum()),
         "share": result.share(run),
         **asdict(run.metrics),
         "import_kwh": float(np.maximum(flows.grid_kw, 0.0) @ hours),

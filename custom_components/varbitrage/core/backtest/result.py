@@ -6,14 +6,13 @@ from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
 
-import numpy as np
-
+from ..batteries import pooled
 from ..files.home import Home
-from ..metrics import Metrics, measure
-from ..physics import Conditions, Operation, operate, stored_rate_kw
-from ..series import HOUR_S, Clock, Floats
+from ..physics import Conditions
+from ..series import Clock, Floats
 from ..site import Site
-from .references import bills_reactive, has_other_charges, least_bill, leftover_price, perfect_power
+from .references import bills_reactive, has_other_charges, least_bill, leftover_price, perfect_run
+from .run import Run as Run
 
 
 class BacktestError(ValueError):
@@ -26,24 +25,6 @@ class TrackingMode(StrEnum):
     IDEAL = "ideal"
     DELAYED = "delayed"
     NONE = "none"
-
-
-@dataclass(frozen=True, eq=False)
-class Run:
-    """One way to run the battery, row by row. `stored_kwh` is at each row's end."""
-
-    operation: Operation
-    stored_kwh: Floats
-    metrics: Metrics
-
-    @classmethod
-    def scored(cls, home: Home, site: Site, run: Operation) -> Run:
-        """Follow the charge through these flows, and measure them."""
-        hours = (home.end_s - home.start_s) / HOUR_S
-        change_kwh = np.cumsum(stored_rate_kw(site.battery, run.battery_kw) * hours)
-        stored_kwh = site.battery.stored_kwh(site.battery.initial_soc) + change_kwh
-        metrics = measure(site, home.clock, home.start_s, home.end_s, home.conditions, run)
-        return cls(run, stored_kwh, metrics)
 
 
 @dataclass(frozen=True)
@@ -91,14 +72,14 @@ class BacktestResult:
     @cached_property
     def best(self) -> Run:
         """Perfect foresight that is credited for leftover charge, where `perfect` ends empty."""
-        battery_kw = perfect_power(self._home, self.site, self.leftover_price)
-        run = operate(self.site, self.conditions, battery_kw, np.zeros_like(battery_kw))
-        return Run.scored(self._home, self.site, run)
+        return perfect_run(self._home, self.site, self.leftover_price)
 
     def leftover_credit(self, run: Run) -> float:
         """Return the worth of what a run has stored at the end, less that at the start."""
-        first_kwh = self.site.battery.stored_kwh(self.site.battery.initial_soc)
-        return self.leftover_price * float(run.stored_kwh[-1] - first_kwh)
+        battery = pooled(self.site).battery
+        return self.leftover_price * float(
+            run.stored_kwh[-1] - battery.stored_kwh(battery.initial_soc)
+        )
 
     def credited_saving(self, run: Run) -> float:
         """Return a run's saving, with its leftover charge credited."""
@@ -114,8 +95,7 @@ class BacktestResult:
         """Perfect foresight that minimises the whole bill, with its leftover charge credited."""
         if not has_other_charges(self.site, self.conditions):
             return self.best
-        run = least_bill(self._home, self.site, self.leftover_price)
-        return Run.scored(self._home, self.site, run)
+        return least_bill(self._home, self.site, self.leftover_price)
 
     def whole_gain(self, run: Run) -> float:
         """Return a run's credited saving, plus the peak and reactive charges that it avoids."""

@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import fields, replace
 import math
 
 import numpy as np
 
 from ..files.home import Home
-from ..physics import Operation, idle, operate
+from ..physics import Operation
 from ..series import DAY_S, Floats
-from ..site import PricesKnown, Site
+from ..site import Flexible, PricesKnown, Site
 from .hardware import Hardware, Inverter
-from .references import perfect_power, self_consumption_power
+from .references import perfect_run, self_consumption_run
 from .replanning import Replanning
-from .result import BacktestError, BacktestResult, Run, TrackingMode
+from .result import BacktestError, BacktestResult, TrackingMode
 from .rigs import TICK_S, IdealRig, RealRig
+from .run import Powers, Run, hasty_kw, unplanned
 
 Progress = Callable[[int, int], object]
 
@@ -38,30 +39,36 @@ def run_backtest(
     first, tracking = _first_scored_row(home, warmup_days), TrackingMode(tracking)
     if hardware and (tracking is not TrackingMode.IDEAL or not site.battery.capacity_kwh):
         raise BacktestError("a real battery needs a site with a battery, and has its own tracking")
+    if hardware and site.extra_battery:
+        raise BacktestError("a real battery is simulated only alone; leave out extra_battery")
+    site = replace(site, flexible=_while_scored(site.flexible, home.rows(slice(first, None))))
     planning = Replanning(home, site, first, sell_known)
     rig = RealRig(home, planning, hardware) if hardware else IdealRig(home, planning, tracking)
     scored = home.rows(slice(first, None))
     rows, total = scored.conditions, len(scored.start_s)
 
     flows, soc = np.empty((len(fields(Operation)), total)), np.empty(total)
+    powers = Powers(
+        np.empty((1 + len(site.extra_battery), total)), np.empty((len(site.flexible), total))
+    )
     for done in range(total):
         flows[:, done] = np.concatenate(list(vars(rig.step(first + done)).values()))
         soc[done] = rig.inverter.soc if isinstance(rig, RealRig) else math.nan
+        powers.battery_kw[:, done] = flows[0, done] if isinstance(rig, RealRig) else rig.battery_kw
+        powers.flexible_kw[:, done] = rig.flexible_kw
         if progress:
             progress(done + 1, total)
 
-    def score(battery_kw: Floats) -> Run:
-        return Run.scored(scored, site, operate(site, rows, battery_kw, np.zeros(total)))
-
     if hardware:
         site = _as_built(site, hardware)
-        rule_kw, rule_soc = _left_alone(scored, site, hardware)
-        rule = replace(score(rule_kw), stored_kwh=rule_soc * hardware.capacity_kwh / 100)
-        controller = Run.scored(scored, site, Operation(*flows))
+        rule_kw, rule_soc = _left_alone(unplanned(scored, site), site, hardware)
+        rule = Run.at(scored, site, Powers(rule_kw[None], hasty_kw(scored, site)))
+        rule = replace(rule, stored_kwh=rule_soc * hardware.capacity_kwh / 100)
+        controller = Run.scored(scored, site, Operation(*flows), powers)
         controller = replace(controller, stored_kwh=soc * hardware.capacity_kwh / 100)
     else:
-        rule = score(self_consumption_power(scored, site))
-        controller = Run.scored(scored, site, Operation(*flows))
+        rule = self_consumption_run(scored, site)
+        controller = Run.scored(scored, site, Operation(*flows), powers)
     return BacktestResult(
         site=site,
         clock=home.clock,
@@ -69,14 +76,21 @@ def run_backtest(
         start_s=scored.start_s,
         end_s=scored.end_s,
         conditions=rows,
-        no_battery=Run.scored(scored, site, idle(site, rows)),
+        no_battery=Run.idle(scored, site),
         self_consumption=rule,
         controller=controller,
-        perfect=score(perfect_power(scored, site)),
+        perfect=perfect_run(scored, site),
         forecast_errors=planning.accuracy.errors(),
         plans=planning.plans,
         fallbacks=planning.fallbacks,
     )
+
+
+def _while_scored(loads: Sequence[Flexible], scored: Home) -> tuple[Flexible, ...]:
+    """Return the loads whose windows reach into the scored rows, and end with them at the latest."""
+    first_s, end_s = float(scored.start_s[0]), float(scored.end_s[-1])
+    inside = (x for x in loads if x.finish_by_s > first_s and x.earliest_s < end_s)
+    return tuple(replace(x, finish_by_s=min(x.finish_by_s, end_s)) for x in inside)
 
 
 def _as_built(site: Site, hardware: Hardware) -> Site:

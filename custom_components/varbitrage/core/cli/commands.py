@@ -5,7 +5,7 @@ from __future__ import annotations
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from importlib import import_module
 import json
 import os
@@ -14,6 +14,7 @@ import sys
 from time import perf_counter
 from typing import Any
 
+import numpy as np
 from tqdm import tqdm
 
 from .. import replay
@@ -21,18 +22,18 @@ from ..backtest import BacktestError, Run, run_backtest
 from ..backtest import report_figures as figures
 from ..backtest.hardware import Hardware
 from ..backtest.report import render_report
+from ..backtest.run import Powers
 from ..backtest.simulate import Progress
 from ..engines import solve
 from ..files.diagnostics import read_replay_data
 from ..files.home import Home, read_home
 from ..files.site import read_site_file
 from ..files.text import FileError
-from ..metrics import measure
 from ..planner import solve_problem
 from ..problem import InfeasibleError, Plan, PlanError, SolveTimeoutError
 from ..site import Engine, ForecasterName, Site
 from .arguments import DECIMAL_MARKS, UsageError, build_parser
-from .output import Schedule, limit_warning, render, schedule_json, step_rows, summary_rows
+from .output import Schedule, render, schedule_json, step_rows, summary_rows, warnings
 from .whole_file import whole_file_problem
 
 EXIT_FAILED = 1
@@ -99,13 +100,13 @@ def _backtest(args: Namespace) -> str:
             raise FileError(args.report, f"cannot be written: {error.strerror}") from None
     _print_notes(args, home)
     rows = home.rows(slice(-len(result.start_s), None))
-    schedule = Schedule(rows, site, result.controller)
+    schedule = Schedule(rows, replace(site, flexible=result.site.flexible), result.controller)
     if not args.json:
         return render(
             f"{figures.describe_period(result)} Days of warm-up: {warmup_days:g}."
             + " The battery has the flaws of a real one." * bool(hardware),
             figures.comparison_rows(result),
-            limit_warning(schedule),
+            *warnings(schedule),
             figures.forecast_rows(result),
         )
     return _json(
@@ -148,8 +149,9 @@ def _read_files(args: Namespace) -> tuple[Home, Site]:
     site = read_site_file(args.site)
     decimal = DECIMAL_MARKS.get(args.decimal)
     home = read_home(args.home, zone=args.timezone, date_order=args.date_order, decimal=decimal)
-    if not home.zoned and (site.goal or site.force):
-        detail = "its times have no offset to match goal and force times with; pass --timezone"
+    if not home.zoned and (site.goal or site.force or site.flexible):
+        which = "goal and force" if site.goal or site.force else "the flexible loads'"
+        detail = f"its times have no offset to match {which} times with; pass --timezone"
         raise FileError(args.home, detail)
     return home, site
 
@@ -200,12 +202,15 @@ def _progress_bar(quiet: bool) -> Iterator[Progress]:
 
 def _scored(home: Home, site: Site, plan: Plan) -> Schedule:
     totals = plan.problem.totals
-    metrics = measure(site, home.clock, home.start_s, home.end_s, home.conditions, plan.run, totals)
-    return Schedule(home, site, Run(plan.run, plan.stored_kwh, metrics), totals)
+    run = Run.scored(home, site, plan.run, Powers.of(plan), totals)
+    # A replay starts from its own charge, not from the settings'.
+    plans = (plan.joint and plan.joint.batteries.values()) or [plan]
+    each_kwh = np.array([each.stored_kwh for each in plans])
+    return Schedule(home, site, replace(run, stored_kwh=plan.stored_kwh, each_kwh=each_kwh), totals)
 
 
 def _tables(schedule: Schedule) -> list[figures.Rows | str]:
-    return [step_rows(schedule), summary_rows(schedule), limit_warning(schedule)]
+    return [step_rows(schedule), summary_rows(schedule), *warnings(schedule)]
 
 
 def _print_notes(args: Namespace, home: Home) -> None:

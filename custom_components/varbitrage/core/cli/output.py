@@ -9,10 +9,12 @@ import numpy as np
 
 from ..backtest import Run
 from ..backtest.report_figures import LINES, Rows, fixed
+from ..batteries import battery_names, own_sites, pooled
 from ..files.home import Home
-from ..metrics import Metrics, measure
+from ..flexible import Window, with_flexible
+from ..metrics import Metrics
 from ..modes import name_modes
-from ..physics import idle, stored_rate_kw, with_standby
+from ..physics import stored_rate_kw, with_standby
 from ..power_factor import power_factor
 from ..problem import LIMIT_TOLERANCE_KW, beyond_limits_kw
 from ..series import HOUR_S, Bools, Floats
@@ -41,9 +43,12 @@ class Schedule:
     def modes(self) -> dict[str, list[str]]:
         """Each step's mode under its JSON key, for a battery that takes only modes."""
         home, battery, flows = self.home, self.site.battery, self.run.operation
-        if not battery.modes:
+        if not battery.modes or self.site.extra_battery:
             return {}
-        hours, now = (home.end_s - home.start_s) / HOUR_S, with_standby(battery, home.conditions)
+        now = with_standby(battery, home.conditions)
+        if powers := self.run.powers:
+            now = with_flexible(now, self.site.flexible, powers.flexible_kw)
+        hours = (home.end_s - home.start_s) / HOUR_S
         before_kwh = self.run.stored_kwh - stored_rate_kw(battery, flows.battery_kw) * hours
         return {"mode": list(name_modes(self.site, now, flows.battery_kw, before_kwh, hours))}
 
@@ -54,12 +59,39 @@ class Schedule:
         return {
             "p_w": flows.battery_kw * 1000,
             "q_var": flows.battery_kvar * 1000,
-            "soc": self.run.stored_kwh * self.site.battery.soc_per_kwh,
+            "soc": self.run.stored_kwh * pooled(self.site).battery.soc_per_kwh,
             "grid_w": flows.grid_kw * 1000,
             "grid_var": flows.grid_kvar * 1000,
             "pv_q_var": flows.solar_kvar * 1000,
             "curtailed_w": flows.curtailed_kw * 1000,
         }
+
+    @property
+    def flexible_w(self) -> dict[str, Floats]:
+        """Each flexible load's power."""
+        rows = self.run.powers.flexible_kw if self.run.powers else ()
+        return {x.name: kw * 1000 for x, kw in zip(self.site.flexible, rows, strict=True)}
+
+    @property
+    def batteries(self) -> dict[str, dict[str, Floats]]:
+        """The figures of each of several batteries, under their JSON keys."""
+        run, site = self.run, self.site
+        if not site.extra_battery or run.powers is None or run.each_kwh is None:
+            return {}
+        rows = zip(
+            battery_names(site), own_sites(site), run.powers.battery_kw, run.each_kwh, strict=True
+        )
+        return {
+            name: {"p_w": kw * 1000, "soc": kwh * own.battery.soc_per_kwh}
+            for name, own, kw, kwh in rows
+        }
+
+    @property
+    def short_kwh(self) -> dict[str, float]:
+        """What each flexible load lacks of its energy."""
+        rows = zip(self.site.flexible, self.flexible_w.values(), strict=True)
+        spans = (self.home.start_s, self.home.end_s)
+        return {x.name: Window.of(x, *spans).short_kwh(w / 1000) for x, w in rows}
 
 
 def schedule_json(schedule: Schedule | None, solve_seconds: float) -> dict[str, Any]:
@@ -70,17 +102,39 @@ def schedule_json(schedule: Schedule | None, solve_seconds: float) -> dict[str, 
         "solve_seconds": solve_seconds,
     }
     if schedule is None:
-        nothing = dict.fromkeys([*(spec.name for spec in fields(Metrics)), "grid_limit_exceeded"])
+        nothing = dict.fromkeys(
+            [*(spec.name for spec in fields(Metrics)), "grid_limit_exceeded", "flexible_short_kwh"]
+        )
         return data | nothing | {"steps": []}
-    columns = {
+    count = len(schedule.home.start_s)
+    columns: dict[str, list[Any]] = {
         "time": schedule.home.iso_times(schedule.home.start_s),
-        **{key: (values.round(9) + 0.0).tolist() for key, values in schedule.columns.items()},
+        **{key: _plain(values) for key, values in schedule.columns.items()},
         "grid_limit_exceeded": schedule.over_limit.tolist(),
         **schedule.modes,
+        "flexible_w": _by_step(schedule.flexible_w, count),
     }
+    if batteries := schedule.batteries:
+        each = {name: _by_step(figures, count) for name, figures in batteries.items()}
+        columns["batteries"] = [
+            {name: x[step] for name, x in each.items()} for step in range(count)
+        ]
     steps = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-    exceeded = bool(schedule.over_limit.any())
-    return data | asdict(schedule.run.metrics) | {"grid_limit_exceeded": exceeded, "steps": steps}
+    flags = {
+        "grid_limit_exceeded": bool(schedule.over_limit.any()),
+        "flexible_short_kwh": schedule.short_kwh,
+    }
+    return data | asdict(schedule.run.metrics) | flags | {"steps": steps}
+
+
+def _plain(values: Floats) -> list[float]:
+    plain: list[float] = (values.round(9) + 0.0).tolist()
+    return plain
+
+
+def _by_step(columns: dict[str, Floats], count: int) -> list[dict[str, float]]:
+    lists = {key: _plain(values) for key, values in columns.items()}
+    return [{key: values[step] for key, values in lists.items()} for step in range(count)]
 
 
 def step_rows(schedule: Schedule) -> Rows:
@@ -92,7 +146,9 @@ def step_rows(schedule: Schedule) -> Rows:
         "Sell": (now.sell * (now.sell != now.buy).any(), 4),
         "Load W": (now.load_kw * 1000, 0),
         "PV W": (now.pv_kw * 1000, 0),
+        **{f"Load {name!r} W": (watts, 0) for name, watts in schedule.flexible_w.items()},
         "Battery W": (figures["p_w"], 0),
+        **{f"Battery {name!r} W": (x["p_w"], 0) for name, x in schedule.batteries.items()},
         "Battery var": (figures["q_var"], 0),
         "PV var": (figures["pv_q_var"], 0),
         "Curtailed W": (figures["curtailed_w"], 0),
@@ -113,20 +169,21 @@ def step_rows(schedule: Schedule) -> Rows:
 def summary_rows(schedule: Schedule) -> Rows:
     """Return the paper's indices and the other charges, beside those with no battery."""
     home, site = schedule.home, schedule.site
-    flows = idle(site, home.conditions)
-    without = measure(
-        site, home.clock, home.start_s, home.end_s, home.conditions, flows, schedule.totals
-    )
-    runs = [asdict(without), asdict(schedule.run.metrics)]
+    runs = [asdict(Run.idle(home, site, schedule.totals).metrics), asdict(schedule.run.metrics)]
     lines = (line for line in LINES if line.key in runs[0] and line.shown(site, home.conditions))
     rows = [[x.label, *(fixed(run[x.key], x.digits and 4) for run in runs)] for x in lines]
     return [["", "No battery", "Plan"], *rows]
 
 
-def limit_warning(schedule: Schedule) -> str:
-    """Return a sentence if a grid limit is not held."""
+def warnings(schedule: Schedule) -> list[str]:
+    """Return a sentence if a grid limit is not held, and one for each need that is not met."""
     count = np.count_nonzero(schedule.over_limit)
-    return f"Steps in which a grid limit is not held: {count}." if count else ""
+    unmet = (
+        f"{name!r} gets {kwh:.3f} kWh less than it needs."
+        for name, kwh in schedule.short_kwh.items()
+        if kwh
+    )
+    return [f"Steps in which a grid limit is not held: {count}." * bool(count), *unmet]
 
 
 def render(*parts: Rows | str) -> str:

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..batteries import pooled
 from ..engines import auto_end_value
 from ..files.home import Home
 from ..problem import Problem
@@ -38,9 +39,13 @@ def whole_file_problem(home: Home, site: Site) -> Problem:
             replace(force, start_s=closed_up(force.start_s), end_s=closed_up(force.end_s))
             for force in site.force
         ),
+        flexible=tuple(
+            replace(x, earliest_s=closed_up(x.earliest_s), finish_by_s=closed_up(x.finish_by_s))
+            for x in site.flexible
+        ),
     )
     end_value = site.planner.end_value
     if end_value is None:
-        end_value = auto_end_value(site, home.conditions, lengths_s / HOUR_S)
+        end_value = auto_end_value(pooled(site), home.conditions, lengths_s / HOUR_S)
     stored_kwh = site.battery.stored_kwh(site.battery.initial_soc)
     return Problem(site, edges_s, home.conditions, stored_kwh, end_value, clock)

@@ -34,6 +34,7 @@ class PlanRequest:
     totals: Totals
     live: Conditions | None
     load_forecast: Slots = NO_SLOTS
+    extra_kwh: tuple[float, ...] = ()
 
     def live_value(self, channel: Channel) -> float:
         """Return a live power as the history would record it; NaN where it is unknown."""

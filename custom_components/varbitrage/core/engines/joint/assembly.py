@@ -8,9 +8,9 @@ from typing import overload
 
 import numpy as np
 
-from ...fleet import battery_names, fleet_flows, headrooms_kvar, shared_kvar
+from ...batteries import battery_names, fleet_flows, headrooms_kvar, shared_kvar
 from ...physics import Operation
-from ...problem import CostToGo, Joint, Part, Plan, PlanError
+from ...problem import CostToGo, Joint, Plan, PlanError
 from ...series import Floats
 from ...tariff import wear_rate
 from ..check import TOLERANCE, check_power_factor
@@ -48,14 +48,10 @@ def assemble(cast: Cast, flexible_kw: Floats, plans: Sequence[Plan]) -> Plan:
     )
     check_power_factor(problem, run)
     parts = {
-        name: Part(
-            plan.run.battery_kw,
-            kvar,
-            plan.stored_kwh,
-            plan.stored_kwh * plan.problem.site.battery.soc_per_kwh,
-            plan.cost_to_go,
+        name: replace(plan, run=replace(plan.run, battery_kvar=kvar, grid_kw=grid_kw))
+        for name, plan, kvar in zip(
+            battery_names(cast.asked.site), plans, battery_kvar, strict=True
         )
-        for name, plan, kvar in zip(battery_names(cast.asked.site), plans, battery_kvar, strict=True)
     }
     stored_kwh = np.sum([plan.stored_kwh for plan in plans], axis=0)
     to_go = _Pooled([plan.cost_to_go for plan in plans])
@@ -94,4 +90,6 @@ class _Pooled(Sequence[CostToGo]):
         rise = np.concatenate([np.diff(curve.cost) for curve in curves])
         order = (rise / np.maximum(width_kwh, 1e-12)).argsort()
         start_kwh = sum(curve.stored_kwh[0] for curve in curves)
-        return CostToGo(np.append(start_kwh, width_kwh[order]).cumsum(), np.append(0, rise[order]).cumsum())
+        return CostToGo(
+            np.append(start_kwh, width_kwh[order]).cumsum(), np.append(0, rise[order]).cumsum()
+        )

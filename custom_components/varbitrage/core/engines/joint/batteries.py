@@ -23,7 +23,10 @@ def share_out(cast: Cast, flexible_kw: Floats, terms: Terms, deadline: Deadline)
     batteries = [cast.alone(number) for number in range(len(cast.sites))]
     rows = zip(cast.windows, flexible_kw, strict=True)
     bounds = [in_same_steps(window, row[window.steps]) for window, row in rows]
-    lossy, likely_kw = any(site.battery.running_loss_kw for site in cast.sites), np.full_like(terms.way, np.inf)
+    lossy, likely_kw = (
+        any(site.battery.running_loss_kw for site in cast.sites),
+        np.full_like(terms.way, np.inf),
+    )
     for _ in range(_MOST_ROUNDS):
         layout = relax(cast, batteries, bounds, terms, deadline, likely_kw).layout
         battery_kw, total_kw = layout.battery_kw, layout.battery_kw.sum(axis=0)
@@ -33,7 +36,9 @@ def share_out(cast: Cast, flexible_kw: Floats, terms: Terms, deadline: Deadline)
             break
         way = np.where(total_kw < 0, -1.0, 1.0) * (opposed | (total_kw != 0))
         terms = replace(terms, way=way * opposed.any())
-        likely_kw = np.abs(np.where(total_kw, total_kw, loaded.conditions.load_kw - loaded.conditions.pv_kw))
+        likely_kw = np.abs(
+            np.where(total_kw, total_kw, loaded.conditions.load_kw - loaded.conditions.pv_kw)
+        )
     along_kw = battery_kw * (battery_kw * total_kw > 0)
     battery_kw = along_kw * total_kw / np.where(total_kw, along_kw.sum(axis=0), 1.0)
     if any(any(least_powers_kw(site.battery)) for site in cast.sites):
@@ -57,7 +62,9 @@ def _in_turns(batteries: list[Problem], loaded: Problem, battery_kw: Floats) -> 
         most_kw = np.clip(room_kw, 0.0, way * (high_kw, low_kw)[side][:, step])
         owed_kw += battery_kw[:, step]
         # One that can take all goes first, unless another has more to catch up than it can at once.
-        order = np.lexsort((-way * owed_kw, most_kw < way * total_kw, way * owed_kw < _PATIENCE * most_kw))
+        order = np.lexsort(
+            (-way * owed_kw, most_kw < way * total_kw, way * owed_kw < _PATIENCE * most_kw)
+        )
         taken_kw = np.diff(np.minimum(most_kw[order].cumsum(), way * total_kw), prepend=0.0)
         turns_kw[order, step] = way * taken_kw
         owed_kw -= turns_kw[:, step]

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...fleet import beside, own_sites, pooled
+from ...batteries import beside, own_sites, pooled
 from ...flexible import Window, with_flexible
 from ...physics import with_standby
 from ...problem import Problem

@@ -49,7 +49,9 @@ class Linear:
         row, column, factor = map(np.concatenate, zip(*self._entries, strict=True))
         place, free = steps.argsort(kind="stable").argsort(), most > _NO_ROOM
         kept = free[column] & (factor != 0)
-        matrix = _Matrix(place[row[kept]], (free.cumsum() - 1)[column[kept]], factor[kept], len(steps))
+        matrix = _Matrix(
+            place[row[kept]], (free.cumsum() - 1)[column[kept]], factor[kept], len(steps)
+        )
         right = np.zeros(matrix.height)
         right[place] = total
         values = np.zeros_like(most)
@@ -78,7 +80,9 @@ class _Matrix:
         self._pair_column, self._pair_factor = column[one], factor[one] * factor[other]
 
     def times(self, x: Floats) -> Floats:
-        return np.asarray(np.bincount(self._row, self._factor * x[self._column], self.height), float)
+        return np.asarray(
+            np.bincount(self._row, self._factor * x[self._column], self.height), float
+        )
 
     def transposed_times(self, y: Floats) -> Floats:
         return np.asarray(np.bincount(self._column, self._factor * y[self._row]), float)
@@ -105,7 +109,7 @@ class _Matrix:
             y = (inverse @ y[..., None])[..., 0]
             for block in range(len(y) - 1, 0, -1):
                 y[block - 1] -= y[block] @ beside[block]
-            return y.ravel()
+            return np.asarray(y.ravel())
 
         return solve
 

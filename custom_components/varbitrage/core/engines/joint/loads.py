@@ -39,6 +39,8 @@ class Placed:
 
 def place_loads(cast: Cast, deadline: Deadline) -> tuple[Floats, Terms]:
     """Return each load's powers, and the terms with the caps that they were placed under."""
+    if not cast.loads:
+        return np.zeros((0, len(cast.whole.hours))), base_terms(cast.whole)
     found: list[tuple[Placed, Terms]] = []
     for terms in _paid_caps(cast):
         found.append((_Search(cast, terms, deadline).run(), terms))
@@ -136,10 +138,14 @@ class _Search:
             Answer.at_price(relaxed.worth[steps], found.battery_kw[steps], range_kwh),
             Answer.by_plan(before_kwh[steps], found.cost_to_go[steps], found.battery_kw[steps]),
         ):
-            margins = Margins.of(self._site, problem.conditions[steps], terms[steps], window, answer, planned_kw)
+            margins = Margins.of(
+                self._site, problem.conditions[steps], terms[steps], window, answer, planned_kw
+            )
             # Ties go to where the free powers were, which the battery could serve, then to sooner.
             bias = lateness(problem, window)
             bias = bias - 3 * bias.max() * lumped(window, planned_kw)
             cost = margins.cost + (bias * window.hours)[:, None] * margins.power_kw
             trials = 1 if window.load.interruptible else _TRIALS
-            yield from islice(placements(window, replace(margins, cost=cost), cast.short_price), trials)
+            yield from islice(
+                placements(window, replace(margins, cost=cost), cast.short_price), trials
+            )

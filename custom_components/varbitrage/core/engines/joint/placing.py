@@ -29,7 +29,9 @@ def placements(window: Window, margins: Margins, short_price: float) -> Iterator
     step = order // max(width_kwh.shape[1], 1)
     left_kwh = energy_kwh - on @ least_kwh
     offered_kwh = on[:, step] * width_kwh.ravel()[order]
-    taken_kwh = np.clip(left_kwh[:, None] - offered_kwh.cumsum(axis=1) + offered_kwh, 0, offered_kwh)
+    taken_kwh = np.clip(
+        left_kwh[:, None] - offered_kwh.cumsum(axis=1) + offered_kwh, 0, offered_kwh
+    )
     cut_kwh = np.maximum(-left_kwh, 0.0)
     cut = cut_kwh / np.maximum(least_kwh[last], _EXACT_KWH)
     cost = on @ margins.cost[:, 0] - cut * margins.cost[last, 0] + taken_kwh @ price.ravel()[order]
@@ -56,7 +58,9 @@ def _stretches(window: Window, price: Floats, short_price: float, most: int) -> 
     steps, energy_kwh = np.arange(len(price)), window.load.energy_kwh
     stops = []
     for kw in np.unique(np.geomspace(window.load.least_kw, window.load.max_kw, 6)):
-        done_kwh = np.append(0.0, (window.most_kw * window.hours).cumsum()) * kw / window.load.max_kw
+        done_kwh = (
+            np.append(0.0, (window.most_kw * window.hours).cumsum()) * kw / window.load.max_kw
+        )
         stop = done_kwh.searchsorted(done_kwh[:-1] + energy_kwh - _EXACT_KWH)
         stops += [stop, stop - 1] if kw < window.load.max_kw else [stop]
     # Where a grid limit bars the whole of it, it runs for as long as it can.
@@ -102,9 +106,9 @@ def keeps_rules(window: Window, power_kw: Floats) -> bool:
     """Return whether the load can follow these powers."""
     on = np.flatnonzero(power_kw > 0)
     below = on[power_kw[on] < window.least_kw[on] - 1e-6]
-    if not window.load.interruptible and len(on):
-        if on[-1] - on[0] >= len(on) or (below != on[-1]).any():
-            return False
+    broken = len(on) and (on[-1] - on[0] >= len(on) or (below != on[-1]).any())
+    if broken and not window.load.interruptible:
+        return False
     within = (power_kw >= 0).all() and (power_kw <= window.most_kw + 1e-6).all()
     no_more = power_kw @ window.hours <= window.load.energy_kwh + 1e-6
     return bool(within and no_more and len(below) <= (not window.ends_on_edge))
@@ -120,4 +124,6 @@ def in_same_steps(window: Window, power_kw: Floats) -> Bounds:
     if not window.load.least_kw and window.load.from_battery:
         return free(window)
     whole = (power_kw > 0) & (power_kw >= window.least_kw - 1e-6)
-    return Bounds(np.where(whole, window.least_kw, power_kw), np.where(whole, window.most_kw, power_kw))
+    return Bounds(
+        np.where(whole, window.least_kw, power_kw), np.where(whole, window.most_kw, power_kw)
+    )

@@ -67,9 +67,9 @@ class JointProgramme(Programme):
         self.P_ch, self.P_dis = (sum(part.powers[way] for part in self._parts) for way in (0, 1))
         self.powers = [part.powers[way] for way in (0, 1) for part in self._parts]
         self.powers += [P_F for P_F, _, _ in loads]
-        self._P_B_min = sum(part.bounds[0] for part in self._parts)
+        self._P_B_min, P_ch_max = np.sum([part.bounds for part in self._parts], axis=0)
         self._P_F = sum(P_F for P_F, _, _ in loads) + np.zeros(self._N)
-        P_ch_max, P_F_max = sum(x.bounds[1] for x in self._parts), sum(most for _, most, _ in loads)
+        P_F_max = sum(most for _, most, _ in loads)
         self.P_B, self._P_B_max = self.P_ch - self.P_dis + self._P_F, P_ch_max + P_F_max
         self._rules(one_way, P_ch_max, loads)
 
@@ -82,7 +82,7 @@ class JointProgramme(Programme):
         on = self._binary((most > 0) & (bool(load.least_kw) or not load.from_battery))
         cut = np.zeros(self._N) if window.ends_on_edge else self._binary(most > 0)
         short = load.energy_kwh - self._h @ P_F
-        self.constraints += [P_F <= times(most, on), P_F >= times(least, on - cut), short >= 0]
+        self.constraints += [times(most, on) >= P_F, times(least, on - cut) <= P_F, short >= 0]
         if not window.ends_on_edge:
             self.constraints.append(cp.sum(cut) <= 1)
         if not load.interruptible:
@@ -106,7 +106,9 @@ class JointProgramme(Programme):
             self.P_ch <= times(P_ch_max, charging),
             self.P_dis <= times(P_dis_max, 1 - charging),
         ]
-        self._either(self.P_ch, clipped, P_ch_max, self._P_F - np.minimum(room, 1e6), P_F_max - room)
+        self._either(
+            self.P_ch, clipped, P_ch_max, self._P_F - np.minimum(room, 1e6), P_F_max - room
+        )
         self._either(self.P_dis, 0.0, P_dis_max, -self._P_F - np.minimum(outlet, 1e6), -outlet)
         # While an unfed load runs, the batteries serve the rest of the home alone.
         pairs = list(zip(self._cast.loads, loads, strict=True))
@@ -130,9 +132,13 @@ class JointProgramme(Programme):
     def _active_power(self) -> tuple[Expression, Floats, Floats, Expression]:
         first, now = self._cast.sites[0], self._now
         if not first.solar.hybrid:
-            return super()._active_power()[:3] + (self._parts[0].P_B,)
+            return (*super()._active_power()[:3], self._parts[0].P_B)
         # The PV that a hybrid leaves unused is what it clips or, if it may curtail, any.
-        P, P_r, rating = now.load_kw - now.pv_kw, np.maximum(now.pv_kw, 0.0), first.battery.rating_kva
+        P, P_r, rating = (
+            now.load_kw - now.pv_kw,
+            np.maximum(now.pv_kw, 0.0),
+            first.battery.rating_kva,
+        )
         unused = self._positive(P_r if first.solar.curtailment else np.maximum(P_r - rating, 0.0))
         P_converter = self._parts[0].P_B - P_r + unused
         self.constraints += [P_converter >= -rating, P_converter <= rating]
@@ -142,7 +148,9 @@ class JointProgramme(Programme):
         shares, converters = [], [P_converter, *(part.P_B for part in self._parts[1:])]
         for site, P in zip(self._cast.sites, converters, strict=True):
             battery = site.battery
-            Q = self._positive(np.inf if battery.max_reactive_kvar is None else battery.max_reactive_kvar)
+            Q = self._positive(
+                np.inf if battery.max_reactive_kvar is None else battery.max_reactive_kvar
+            )
             self.cones.append(Cone(P, Q, battery.rating_kva))
             shares.append(Q)
         self.constraints.append(sum(shares) == Q_B)

@@ -116,7 +116,9 @@ class _Model:
             battery=plain_battery(whole.site.battery),
             solar=replace(whole.site.solar, hybrid=False),
         )
-        self._now, most = (replace(x, pv_kw=pv_kw - self._clipped_kw) for x in (self._least, self._most))
+        self._now, most = (
+            replace(x, pv_kw=pv_kw - self._clipped_kw) for x in (self._least, self._most)
+        )
         self._low_kw, high_kw = power_bounds(site, self._now)
         loads_kw = most.load_kw - self._now.load_kw
         self._high_kw = np.maximum(high_kw, power_bounds(site, most)[1] + loads_kw)
@@ -142,7 +144,9 @@ class _Model:
             real = width_kw > 1e-7
             price = np.divide(rise, width_kw, out=np.full_like(rise, -np.inf), where=real)
             least_price = np.maximum(least_price, price)
-            piece = self.linear.variables(np.where(real, least_price, 0.0) * self._hours, width_kw * real)
+            piece = self.linear.variables(
+                np.where(real, least_price, 0.0) * self._hours, width_kw * real
+            )
             self.linear.add(self._balance, piece, -1.0)
             imports.append((piece, imported_kw / np.maximum(width_kw, 1e-7)))
         if grid.bills_peaks:

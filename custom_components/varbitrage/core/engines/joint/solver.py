@@ -11,7 +11,6 @@ from ...problem import Plan, Problem
 from ...site import Engine, Site, Strategy
 from .. import solver
 from ..deadline import Deadline
-from ..terms import base_terms
 from .assembly import assemble
 from .batteries import share_out
 from .layout import Cast, Layout
@@ -68,9 +67,7 @@ def _is_one_programme(cast: Cast) -> bool:
 
 def _searched_layout(cast: Cast, deadline: Deadline) -> Layout:
     whole = cast.whole
-    flexible_kw, terms = np.zeros((0, len(whole.hours))), base_terms(whole)
-    if cast.loads:
-        flexible_kw, terms = place_loads(cast, deadline)
+    flexible_kw, terms = place_loads(cast, deadline)
     if len(cast.sites) == 1:
         return Layout(np.zeros((1, len(whole.hours))), flexible_kw)
     if whole.site.grid.peak_steps:

@@ -37,7 +37,8 @@ def own_sites(site: Site) -> tuple[Site, ...]:
     }
     sites = []
     for number, each in enumerate(entered):
-        settings = {spec.name: getattr(each, spec.name) for spec in fields(Battery)} | rules
+        settings = {spec.name: getattr(each, spec.name) for spec in fields(Battery)}
+        settings |= rules
         settings["reserve_soc"] = max(each.reserve_soc, site.battery.reserve_soc)
         share = each.rating_kva / sum(other.rating_kva for other in entered)
         sites.append(

@@ -1,0 +1,111 @@
+"""Recorded home charges in metered homes: `python -m benchmarks.cars [CASE ...]`.
+
+Each session is a `[[flexible]]` load, which a backtest learns of only as it is plugged in.
+"""
+
+from __future__ import annotations
+
+import csv
+from dataclasses import dataclass, replace
+from datetime import datetime
+import sys
+
+import numpy as np
+
+from benchmarks.metered_homes import MEASURED, Case
+from custom_components.varbitrage.core.backtest import BacktestResult, run_backtest
+from custom_components.varbitrage.core.backtest.run import hasty_kw
+from custom_components.varbitrage.core.files.home import Home
+from custom_components.varbitrage.core.series import DAY_S, HOUR_S
+from custom_components.varbitrage.core.site import Flexible, Site
+
+WEEK_S = 7 * DAY_S
+
+
+@dataclass(frozen=True)
+class CarCase:
+    """A home, and the user with this rank by number of sessions."""
+
+    case: Case
+    rank: int
+    min_kw: float = 1.4
+    max_kw: float = 7.4
+    import_limit_kw: float | None = None
+
+
+CASES = (
+    CarCase(Case("de_solaredge", "2018-10-08", "german"), 0),
+    CarCase(Case("de_solaredge", "2018-05-07", "dutch"), 1, 4.1, 11.0),
+    CarCase(Case("de_solaredge", "2019-01-07", "dutch"), 2, import_limit_kw=9.0),
+    CarCase(Case("au_sydney", "2011-10-03", "night", pv_scale=4.0), 3),
+    CarCase(Case("us_fontana_02", "2016-10-03", "agile"), 4),
+    CarCase(Case("us_wisconsin", "2024-09-02", "evening"), 5),
+)
+
+
+def sessions(car: CarCase, home: Home) -> tuple[Flexible, ...]:
+    """Return the user's sessions in the scored days, on the same weekdays and wall clock."""
+    with (MEASURED / "ev_sessions_no.csv").open() as lines:
+        rows = list(csv.DictReader(lines))
+    users, counts = np.unique([row["user"] for row in rows], return_counts=True)
+    user = users[np.argsort(-counts, kind="stable")[car.rank]]
+    own = [row for row in rows if row["user"] == user]
+    local_s = np.array([[_wall_s(row[key]) for key in ("plug_in", "plug_out")] for row in own])
+    first_s = home.start_s[0] + car.case.warmup_days * DAY_S
+    # The user's last whole weeks, which most of them were recorded in.
+    span_s = (car.case.days - car.case.warmup_days) * DAY_S
+    offset_s = home.clock.local_s(np.array([first_s])).item() - first_s
+    shift_s = np.ceil((first_s + offset_s + span_s - local_s.max()) / WEEK_S + 6) * WEEK_S
+    loads = []
+    for row, (start_s, end_s) in zip(own, (local_s + shift_s - offset_s).tolist(), strict=True):
+        if first_s + HOUR_S <= start_s < end_s <= home.end_s[-1]:
+            need = (float(row["kwh"]), car.max_kw, car.min_kw, start_s, end_s)
+            loads.append(Flexible(f"session {len(loads) + 1}", *need))
+    return tuple(loads)
+
+
+def _wall_s(text: str) -> float:
+    time = datetime.fromisoformat(text)
+    return float(np.datetime64(time.replace(tzinfo=None), "s").astype(np.int64))
+
+
+def load(car: CarCase) -> tuple[Home, Site]:
+    """Return the home, and its site with the sessions."""
+    home, site = car.case.load()
+    grid = replace(site.grid, max_import_kw=car.import_limit_kw)
+    return home, replace(site, grid=grid, flexible=sessions(car, home))
+
+
+def at_once(home: Home, site: Site, warmup_days: int) -> BacktestResult:
+    """Run the same battery beside a car that charges at once, and is kept out of the forecast."""
+    car_kw, now = hasty_kw(home, site).sum(axis=0), home.conditions
+    hasty = replace(home, conditions=replace(now, load_kw=now.load_kw + car_kw))
+    return run_backtest(hasty, replace(site, flexible=()), warmup_days)
+
+
+def main() -> None:
+    """Print a Markdown table."""
+    print(
+        "| Home | From | Tariff | Sessions | Missed | Perfect gain | Kept | Whole saving | Kept |"
+    )
+    print("|---" * 9 + "|")
+    for car in [CASES[int(number)] for number in sys.argv[1:]] or CASES:
+        (home, site), case = load(car), car.case
+        planned = run_backtest(home, site, case.warmup_days)
+        hasty = at_once(home, site, case.warmup_days)
+        hours = (planned.end_s - planned.start_s) / HOUR_S
+        got_kwh, possible_kwh = (
+            run.powers.flexible_kw @ hours for run in (planned.controller, planned.no_battery)
+        )
+        missed = int((got_kwh < possible_kwh - 0.01).sum())
+        best = planned.credited_saving(planned.best)
+        ours = planned.credited_saving(planned.controller)
+        best_gain = best - hasty.credited_saving(hasty.best)
+        our_gain = ours - hasty.credited_saving(hasty.controller)
+        cells = (f"`{case.home}`", case.start, case.tariff, len(site.flexible), missed)
+        figures = f"{best_gain:.2f} | {our_gain / best_gain:.1%} | {best:.2f} | {ours / best:.1%}"
+        print("|", " | ".join(map(str, cells)), "|", figures.replace("%", " %"), "|", flush=True)
+
+
+if __name__ == "__main__":
+    main()
