@@ -13,6 +13,7 @@ from aiohttp import ClientError, ClientSession
 from .check import check_control, check_log
 from .client import PASSWORD, USERNAME, Client
 from .console import say
+from .devices import ENTITIES, add_devices, check_devices
 from .provision import DASHBOARD, provision
 from .server import DEFAULT_PORT, DemoError, Server, claim, running, write_configuration
 
@@ -33,6 +34,7 @@ def _arguments() -> argparse.Namespace:
     add("--check", action="store_true", help="confirm that the inverter is controlled, then stop")
     # scripts/demo has acted on this one already, by choosing the environment.
     add("--newest", action="store_true", help="run the newest Home Assistant, not the pinned one")
+    add("--plain", action="store_true", help="leave out the car, the heater and the second battery")
     add("--port", type=int, help=f"default: {DEFAULT_PORT} if it is free; 0 picks any free port")
     add("--state", type=Path, help="folder for its files, emptied on start; default: .demo/PORT")
     add("--time-zone", default=_system_time_zone(), help="the home's; default: %(default)s")
@@ -44,7 +46,7 @@ def _arguments() -> argparse.Namespace:
     return arguments
 
 
-async def _run(server: Server, only_check: bool) -> None:
+async def _run(server: Server, only_check: bool, plain: bool) -> None:
     task = asyncio.current_task()
     assert task
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
@@ -53,7 +55,9 @@ async def _run(server: Server, only_check: bool) -> None:
     async with running(server), ClientSession() as session:
         client = Client(session, server.url)
         await client.onboard()
-        await provision(client)
+        await provision(client, () if plain else ENTITIES)
+        if not (plain or only_check):
+            await add_devices(client)
         version = (await client.get("/api/config"))["version"]
         say(f"Home Assistant {version} is running Varbitrage on a simulated home.")
         say(f"  Address:  {server.url}/{DASHBOARD}")
@@ -62,6 +66,9 @@ async def _run(server: Server, only_check: bool) -> None:
             say("Press Ctrl-C to stop.")
             await asyncio.Event().wait()
         await check_control(client)
+        if not plain:
+            await add_devices(client)
+            await check_devices(client)
     check_log(server)
     say("Check passed.")
 
@@ -74,7 +81,7 @@ def main() -> int:
         with ExitStack() as locks:
             server = claim(locks, arguments.port, arguments.state)
             write_configuration(server, arguments.time_zone)
-            asyncio.run(_run(server, arguments.check))
+            asyncio.run(_run(server, arguments.check, arguments.plain))
     except* asyncio.CancelledError, KeyboardInterrupt:
         say("Stopped.")
         code = 1 if arguments.check else 0

@@ -1,5 +1,6 @@
 """Sets Varbitrage up as a user would: from the inverter's device, with a dashboard."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from .client import Client, wait_until
@@ -63,19 +64,19 @@ _LISTS: dict[str, list[object]] = {
 }
 
 
-async def provision(client: Client) -> None:
-    """Return once Varbitrage has a plan and is in control."""
+async def provision(client: Client, to_try: Sequence[str] = ()) -> None:
+    """Return once Varbitrage has a plan and is in control. The dashboard also lists `to_try`."""
     await _await_past(client)
     await add_entry(client)
-    await _create_dashboard(client)
+    await _create_dashboard(client, to_try)
 
 
 async def add_entry(client: Client) -> None:
     """Set Varbitrage up, and give it control by its switch: commissioning takes over a minute."""
-    created = await _walk(client, "config_entries/flow", "varbitrage", _CONFIG_STEPS)
+    created = await walk(client, "config_entries/flow", "varbitrage", _CONFIG_STEPS)
     options = "config_entries/options/flow"
     await client.post(f"/api/config/{options}/{created['next_flow'][1]}", {"next_step_id": "watch"})
-    await _walk(client, options, created["result"]["entry_id"], _OPTION_STEPS)
+    await walk(client, options, created["result"]["entry_id"], _OPTION_STEPS)
 
     async def not_running() -> str | None:
         states = await client.states()
@@ -100,7 +101,7 @@ async def _await_past(client: Client) -> None:
     await wait_until(importing, _TIMEOUT_S)
 
 
-async def _walk(client: Client, kind: str, handler: str, steps: Steps) -> Any:
+async def walk(client: Client, kind: str, handler: str | list[str], steps: Steps) -> Any:
     """Answer a flow's steps in order, over what each form has filled in, and return its end."""
     path = f"/api/config/{kind}"
     shown = await client.post(path, {"handler": handler})
@@ -118,10 +119,10 @@ async def _walk(client: Client, kind: str, handler: str, steps: Steps) -> Any:
     return shown
 
 
-async def _create_dashboard(client: Client) -> None:
+async def _create_dashboard(client: Client, to_try: Sequence[str]) -> None:
     lists = [
         {"type": "entities", "title": title, "entities": entities, "show_header_toggle": False}
-        for title, entities in _LISTS.items()
+        for title, entities in (_LISTS | {"Try it": [*_LISTS["Try it"], *to_try]}).items()
     ]
     sections = [
         {"type": "grid", "column_span": 2, "cards": [{"type": "custom:varbitrage-card"}]},

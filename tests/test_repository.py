@@ -12,7 +12,7 @@ from packaging.requirements import Requirement
 import pytest
 
 from custom_components.varbitrage.loop.faults import Kind
-from custom_components.varbitrage.sensor import SENSORS
+from custom_components.varbitrage.sensor import LOAD_SETPOINT, SENSORS
 from custom_components.varbitrage.services import ACTIONS
 
 from .conftest import ROOT
@@ -104,7 +104,7 @@ def test_a_translation_is_complete_with_the_same_placeholders_and_no_links(langu
 
 def test_every_sensor_state_and_fault_has_a_string():
     sensors = STRINGS["entity"]["sensor"]
-    assert sensors.keys() == {sensor.key for sensor in SENSORS}
+    assert sensors.keys() == {sensor.key for sensor in (*SENSORS, LOAD_SETPOINT)}
     for sensor in SENSORS:
         assert sensors[sensor.key].get("state", {}).keys() == set(sensor.options or ())
     assert set(Kind) <= STRINGS["issues"].keys()

@@ -5,19 +5,28 @@ from __future__ import annotations
 from itertools import count
 from typing import Any
 
-from homeassistant.config_entries import SOURCE_SYSTEM, ConfigEntry, ConfigFlowResult, FlowType
+from homeassistant.config_entries import (
+    SOURCE_SYSTEM,
+    ConfigEntry,
+    ConfigFlowResult,
+    ConfigSubentryFlow,
+    FlowType,
+)
 from homeassistant.core import callback
 
 from .actions.take_control import TakeControlFlow
 from .const import DOMAIN
 from .core.settings import read_site
 from .flow.form import FieldError, Values
+from .flow.loads import ApplianceFlow, CarFlow
 from .flow.options import Input
 from .flow.prices_steps import PriceSteps
 from .flow.questions import Confirmations, UnconfirmedError
 from .flow.sensors import async_read_sensors, async_sensors_form, is_taken, sensor_values
 from .flow.settings import SIZE, confirmed_settings, setting_values, settings_form
+from .flow.subentries import check_meters_beside, check_options_beside
 from .flow.summary import async_summary
+from .inverters.extra_battery import BatteryFlow
 from .inverters.readiness import (
     async_check_modes,
     check_battery,
@@ -30,13 +39,14 @@ from .inverters.recognition import Inverter
 from .inverters.set_up import InverterSteps
 from .sources.basis import BasisStore
 from .sources.energy_prefs import async_suggestions
+from .sources.subentries import Kind
 
 _TITLE = "Varbitrage"
 # The sensors that stay when one inverter replaces another.
 _OF_THE_HOME = {"excluded", "grid_status", "grid_status_inverted", "stale_minutes"}
 
 
-class VarbitrageConfigFlow(InverterSteps, PriceSteps, domain=DOMAIN):
+class VarbitrageConfigFlow(PriceSteps, InverterSteps[ConfigFlowResult], domain=DOMAIN):
     """Collects a site. Nothing is stored before the last step."""
 
     VERSION = 1
@@ -55,6 +65,14 @@ class VarbitrageConfigFlow(InverterSteps, PriceSteps, domain=DOMAIN):
     def async_get_options_flow(config_entry: ConfigEntry) -> TakeControlFlow:
         """Return the flow that edits the settings."""
         return TakeControlFlow()
+
+    @classmethod
+    @callback
+    def async_get_supported_subentry_types(
+        cls, config_entry: ConfigEntry
+    ) -> dict[str, type[ConfigSubentryFlow]]:
+        """Return what can be added to a site."""
+        return {Kind.CAR: CarFlow, Kind.APPLIANCE: ApplianceFlow, Kind.BATTERY: BatteryFlow}
 
     async def async_step_reconfigure(self, user_input: Input = None) -> ConfigFlowResult:
         """Start from what the entry reads now."""
@@ -162,6 +180,8 @@ class VarbitrageConfigFlow(InverterSteps, PriceSteps, domain=DOMAIN):
     async def _async_take_sensors(self) -> None:
         sensors = await async_read_sensors(self.hass, self._values, self._own_id)
         check_battery(self._inverter, sensors["meters"], "no_battery")
+        if self._entry:
+            check_meters_beside(self._entry, sensors["meters"])
         self._data.pop("load_forecast", None)
         self._data |= sensors
 
@@ -230,6 +250,8 @@ class VarbitrageConfigFlow(InverterSteps, PriceSteps, domain=DOMAIN):
         try:
             options = confirmed_settings(options, form, self._values, self._asked, currency)
             await async_check_modes(self._inverter, options)
+            if self._entry:
+                check_options_beside(self._entry, options)
         except (FieldError, UnconfirmedError) as error:
             return await form.async_show(self, self._values, error)
         self._options = options

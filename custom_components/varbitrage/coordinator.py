@@ -35,6 +35,7 @@ from .flow.extra_packages import async_ensure_extras
 from .loop.backfill import async_fill_history, seed_peak
 from .loop.driving import Driving
 from .loop.faults import Fault, Faults, Kind
+from .loop.flexible import FlexibleLoads
 from .loop.jobs import Jobs
 from .loop.notices import Notices
 from .loop.plan_cycle import PlanCycle
@@ -45,6 +46,7 @@ from .loop.storage import SavedState, Storage
 from .loop.user_settings import PRESETS, UserSettings
 from .sources.meters import Meters
 from .sources.prices import PriceFeed
+from .sources.subentries import async_reload_on_change, whole_data, whole_options
 
 type VarbitrageConfigEntry = ConfigEntry[VarbitrageCoordinator]
 
@@ -69,8 +71,8 @@ class VarbitrageCoordinator(DataUpdateCoordinator[Snapshot]):
     ) -> None:
         super().__init__(hass, LOGGER, config_entry=entry, name=DOMAIN, always_update=False)
         self.state_was_saved = saved.enabled is not None
-        self.meters = Meters(hass, entry.data["meters"])
-        self.settings = UserSettings(read_site(entry.options), saved.goals, saved.forces)
+        self.meters = Meters(hass, whole_data(entry)["meters"])
+        self.settings = UserSettings(read_site(whole_options(entry)), saved.goals, saved.forces)
         site = self.settings.site(self.meters.has_reactive)
         self.controller = Controller(
             site, _local_clock(), history, saved.totals, saved.ledger, saved.quarter
@@ -78,9 +80,10 @@ class VarbitrageCoordinator(DataUpdateCoordinator[Snapshot]):
         seed_peak(self.controller, saved.peak_setting_kw)
         if saved.ledger.credit is None:
             self.controller.ledger = replace(saved.ledger, credit=Credit(math.floor(time.time())))
-        meters = self.meters
+        self.flexible = FlexibleLoads(hass, entry, saved.loads)
+        sensors = self.meters.has_pv, self.meters.wiring.reactive_signed
         self.control = Loop(
-            self.controller, meters.has_pv, meters.wiring.reactive_signed, saved.learnt
+            self.controller, *sensors, saved.learnt, loads=[*self.flexible.loads.values()]
         )
         # An inverter that was chosen in the set-up is only watched, until the user says otherwise.
         self.enabled = "inverter" not in entry.data if saved.enabled is None else saved.enabled
@@ -92,15 +95,17 @@ class VarbitrageCoordinator(DataUpdateCoordinator[Snapshot]):
         self.jobs = Jobs(hass, entry, self.async_update_listeners)
         self.presets = dict(PRESETS)
         self.driving = Driving(hass, entry, self.control)
-        self._sensing = Sensing(hass, self.meters, self.control)
-        self._publisher = Publisher(self.control, self.planning, "inverter" in entry.data)
+        self._sensing = Sensing(hass, self.meters, self.control, self.flexible)
+        self._publisher = Publisher(
+            self.control, self.planning, self.flexible, self.driving.has_device
+        )
         self._notices = Notices(hass, entry, self.controller)
         self._storage = storage
         self._extra_faults: list[Fault] = []
         self._unwatch_prices: CALLBACK_TYPE = lambda: None
         self._quarter_s = quarter_start(time.time())
         self._prepared = self._stopped = self._queued = False
-        self.data = self._publisher.idle(Status.STARTING)
+        self.data = self._publisher.idle(time.time(), Status.STARTING)
 
     @property
     def enabled(self) -> bool:
@@ -125,8 +130,10 @@ class VarbitrageCoordinator(DataUpdateCoordinator[Snapshot]):
     def start(self) -> None:
         """Begin to listen, and prepare for the first plan."""
         hass, entry = self.hass, self.config_entry
+        watched_ids = [*self.meters.watched_ids, *self.flexible.watched_ids]
         for unsubscribe in (
-            async_track_state_change_event(hass, self.meters.watched_ids, self._queue_update),
+            async_reload_on_change(hass, entry),
+            async_track_state_change_event(hass, watched_ids, self._queue_update),
             async_track_time_interval(hass, self.update, TICK, cancel_on_shutdown=True),
             async_track_utc_time_change(hass, self.update, minute="/15", second=0),
             hass.async_add_shutdown_job(HassJob(self.async_stop)),
@@ -143,7 +150,9 @@ class VarbitrageCoordinator(DataUpdateCoordinator[Snapshot]):
         self.update()
         self._stopped = True
         self.faults.clear()
-        self.async_set_updated_data(self._publisher.idle(Status.OFF))
+        if self.control.loads:
+            self.control.loads.hand_back(time.time())
+        self.async_set_updated_data(self._publisher.idle(time.time(), Status.OFF))
         await self.driving.async_stop()
         await self._storage.async_save(self._saved_state(), self.controller.history)
 
@@ -161,7 +170,7 @@ class VarbitrageCoordinator(DataUpdateCoordinator[Snapshot]):
             self.faults.update(now_s, [Fault(Kind.CONTROL, found=repr(error))], self.enabled)
             self.control.release(now_s)
             self.driving.update()
-            stopped = self._publisher.idle(Status.FAULT if self.enabled else Status.OFF)
+            stopped = self._publisher.idle(now_s, Status.FAULT if self.enabled else Status.OFF)
             self.async_set_updated_data(replace(stopped, faults=(Kind.CONTROL.value,)))
             # A new plan may be the cure.
             self.planning.start_if_due(now_s)
@@ -174,12 +183,16 @@ class VarbitrageCoordinator(DataUpdateCoordinator[Snapshot]):
             self._begin_quarter(now_s)
         self._sensing.read(now_s)
         self.control.decide(now_s)
+        if self.control.wants_plan(now_s):
+            planning.want()
         self.driving.update()
         faults = [*self._sensing.faults, *planning.faults, *self.driving.faults]
         faults += self._extra_faults
         booting = self.hass.state is not CoreState.running
         snapshot = self._publisher.snapshot(now_s, booting, faults)
         self.faults.update(now_s, faults, snapshot.status is Status.FAULT)
+        if snapshot.loads != self.data.loads:
+            self.flexible.warn(snapshot.loads)
         if snapshot != self.data:
             self.async_set_updated_data(snapshot)
         if self._prepared:
@@ -215,10 +228,16 @@ class VarbitrageCoordinator(DataUpdateCoordinator[Snapshot]):
         """Change one option without a reload. Raises `SettingError`."""
         options = dict(self.config_entry.options)
         options[section] = {**options.get(section, {}), key: value}
-        site: Site = read_site(options)
+        site: Site = read_site(whole_options(self.config_entry, options))
         self.hass.config_entries.async_update_entry(self.config_entry, options=options)
         self.set_settings(replace(self.settings, options=site))
         self.async_update_listeners()
+
+    @callback
+    def loads_changed(self) -> None:
+        """Apply at once what the user has asked of a car or an appliance, and keep it."""
+        self.update()
+        self._storage.save_state(self._saved_state())
 
     @contextmanager
     def manual(self) -> Iterator[Callable[[Manual], None]]:
@@ -273,7 +292,7 @@ class VarbitrageCoordinator(DataUpdateCoordinator[Snapshot]):
             self._storage.save_history(self.controller.history)
 
     def _live(self) -> Live | None:
-        return self.control.observer.live(self.controller.believed, time.time())
+        return self.control.live_at(time.time())
 
     @callback
     def _planned(self) -> None:
@@ -303,6 +322,7 @@ class VarbitrageCoordinator(DataUpdateCoordinator[Snapshot]):
             peak_setting_kw=controller.site.grid.peak_kw,
             prices=self.planning.feed.as_stored(),
             learnt=self.control.learnt,
+            loads=self.flexible.as_stored(),
         )
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from .coordinator import VarbitrageConfigEntry
 from .core.history import Channel
 from .core.replay import dump
+from .sources.subentries import subentries_of
 
 # Entity ids can hold an address, a meter number or a person's name.
 _ENTITY_ID = re.compile(r"([a-z_]+)\.\w+")
@@ -38,6 +39,8 @@ async def async_get_config_entry_diagnostics(
     return {
         "data": _redacted(entry.data),
         "options": dict(entry.options),
+        "subentries": [{"type": x.kind, "data": _redacted(x.data)} for x in subentries_of(entry)],
+        "loads": list(coordinator.flexible.as_stored().values()),
         "status": coordinator.data.status,
         "faults": [fault.kind for fault in coordinator.faults.current],
         "reading": coordinator.reading and asdict(coordinator.reading),

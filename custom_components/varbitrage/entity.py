@@ -16,6 +16,8 @@ from .const import DOMAIN
 from .coordinator import VarbitrageConfigEntry, VarbitrageCoordinator
 from .core.settings import SettingError
 from .core.site import Goal, Site
+from .loop.flexible import LoadState
+from .sources.subentries import Subentry
 
 # These mean nothing without a reactive power sensor, so a new entry that has none disables them.
 _REACTIVE = (
@@ -101,6 +103,35 @@ class VarbitrageEntity(CoordinatorEntity[VarbitrageCoordinator]):
         if (shown := (self.shown(),)) != self._shown:
             self._shown = shown
             self.async_write_ha_state()
+
+
+class SubentryEntity(VarbitrageEntity):
+    """An entity of a car, an appliance or an extra battery, on that one's own device."""
+
+    def __init__(
+        self, coordinator: VarbitrageCoordinator, description: EntityDescription, subentry: Subentry
+    ) -> None:
+        super().__init__(coordinator, description)
+        self.subentry = subentry
+        self._attr_unique_id = f"{subentry.id}_{description.key}"
+        self._attr_device_info = DeviceInfo(
+            identifiers={(DOMAIN, subentry.id)},
+            name=subentry.name,
+            manufacturer="Varbitrage",
+            model=subentry.kind.capitalize(),
+            entry_type=DeviceEntryType.SERVICE,
+        )
+
+    @property
+    def load_state(self) -> LoadState:
+        """The car or the appliance in the latest snapshot."""
+        return self.coordinator.data.loads[self.subentry.id]
+
+    def load[T](self, kind: type[T]) -> T:
+        """Return the car or the appliance itself."""
+        load = self.coordinator.flexible.loads[self.subentry.id]
+        assert isinstance(load, kind)
+        return load
 
 
 class PresetEntity(VarbitrageEntity, RestoreEntity):

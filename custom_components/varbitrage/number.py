@@ -1,4 +1,4 @@
-"""The backup reserve, the power factor limit, and the figures that commands are given with."""
+"""The backup reserve, the power factor limit, the figures of commands, and a car's target."""
 
 from __future__ import annotations
 
@@ -10,13 +10,15 @@ from homeassistant.components.number import (
     NumberEntityDescription,
     NumberMode,
 )
-from homeassistant.const import PERCENTAGE, EntityCategory, UnitOfTime
+from homeassistant.const import PERCENTAGE, EntityCategory, UnitOfEnergy, UnitOfTime
 from homeassistant.core import HomeAssistant
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
-from .actions import overrides
+from .actions import loads, overrides
 from .coordinator import VarbitrageConfigEntry
-from .entity import PresetEntity, VarbitrageEntity, has_battery
+from .core.loads import Car
+from .entity import PresetEntity, SubentryEntity, VarbitrageEntity, has_battery
+from .sources.subentries import Kind, subentries_of
 
 PARALLEL_UPDATES = 0
 
@@ -58,6 +60,14 @@ DURATION = NumberEntityDescription(
     mode=NumberMode.BOX,
 )
 GOAL = NumberEntityDescription(key="goal_soc", native_unit_of_measurement=PERCENTAGE)
+TARGET_SOC = NumberEntityDescription(key="target_soc", native_unit_of_measurement=PERCENTAGE)
+TARGET_ENERGY = NumberEntityDescription(
+    key="target_energy",
+    native_unit_of_measurement=UnitOfEnergy.KILO_WATT_HOUR,
+    native_max_value=1000,
+    native_step=0.1,
+    mode=NumberMode.BOX,
+)
 
 
 async def async_setup_entry(
@@ -68,6 +78,9 @@ async def async_setup_entry(
     add(OptionNumber(coordinator, description) for description in NUMBERS)
     if has_battery(coordinator.controller.site):
         add([OverrideDuration(coordinator, DURATION), GoalLevel(coordinator, GOAL)])
+    for car in subentries_of(entry, Kind.CAR):
+        description = TARGET_SOC if "soc" in car.data else TARGET_ENERGY
+        add([CarTarget(coordinator, description, car)], config_subentry_id=car.id)
 
 
 class OptionNumber(VarbitrageEntity, NumberEntity):
@@ -121,3 +134,16 @@ class GoalLevel(PresetEntity, NumberEntity):
         if goal := self.next_goal:
             overrides.set_goal(self.coordinator, replace(goal, soc=value))
         self.set_preset(value)
+
+
+class CarTarget(SubentryEntity, NumberEntity):
+    """The charge that a car should leave with, or the energy that it gets when it is plugged in."""
+
+    @property
+    def native_value(self) -> float:
+        """The percent or the kWh."""
+        return self.load(Car).wishes.target
+
+    async def async_set_native_value(self, value: float) -> None:
+        """Change it."""
+        loads.wish(self.coordinator, self.load(Car), target=value)

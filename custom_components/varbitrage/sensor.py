@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 import math
 from typing import Any
@@ -32,8 +32,9 @@ from .core.observer.following import Response
 from .core.power_factor import power_factor
 from .core.setpoint import Mode, Setpoint
 from .core.site import CurvePoint, Site
-from .entity import VarbitrageEntity, has_battery
+from .entity import SubentryEntity, VarbitrageEntity, has_battery
 from .loop.snapshot import Snapshot, Status
+from .sources.subentries import Kind, Subentry, subentries_of
 
 PARALLEL_UPDATES = 0
 # Published as the PV limit while there is nothing to curtail.
@@ -104,10 +105,12 @@ _LEARNT: dict[str, Any] = {"entity_category": EntityCategory.DIAGNOSTIC, "exists
 
 SENSORS = (
     Description(
-        key="active_power_setpoint", value_fn=lambda d, _: _whole(d.sampled.asked_kw), **_WATTS
+        key="active_power_setpoint", value_fn=lambda d, _: _whole(d.batteries[0].asked_kw), **_WATTS
     ),
     Description(
-        key="reactive_power_setpoint", value_fn=lambda d, _: _whole(d.sampled.asked_kvar), **_VAR
+        key="reactive_power_setpoint",
+        value_fn=lambda d, _: _whole(d.batteries[0].asked_kvar),
+        **_VAR,
     ),
     Description(
         key="pv_reactive_setpoint",
@@ -125,13 +128,13 @@ SENSORS = (
     ),
     Description(
         key="charge_power",
-        value_fn=lambda d, _: _whole(max(d.sampled.asked_kw, 0)),
+        value_fn=lambda d, _: _whole(max(d.batteries[0].asked_kw, 0)),
         **_WATTS,
         **_RARE,
     ),
     Description(
         key="discharge_power",
-        value_fn=lambda d, _: _whole(max(-d.sampled.asked_kw, 0)),
+        value_fn=lambda d, _: _whole(max(-d.batteries[0].asked_kw, 0)),
         **_WATTS,
         **_RARE,
     ),
@@ -141,7 +144,7 @@ SENSORS = (
     Description(
         key="reactive_power_percent",
         value_fn=lambda d, site: _rounded(
-            d.setpoint.battery_kvar / site.battery.rating_kva, 1, 100
+            d.batteries[0].setpoint.battery_kvar / site.battery.rating_kva, 1, 100
         ),
         native_unit_of_measurement=PERCENTAGE,
         **_MEASURED,
@@ -149,7 +152,7 @@ SENSORS = (
     ),
     Description(
         key="power_factor_setpoint",
-        value_fn=lambda d, _: _signed_factor(d.setpoint),
+        value_fn=lambda d, _: _signed_factor(d.batteries[0].setpoint),
         **_FACTOR,
         **_RARE,
     ),
@@ -275,7 +278,7 @@ SENSORS = (
     ),
     Description(
         key="battery_response",
-        value_fn=lambda d, _: d.following.value,
+        value_fn=lambda d, _: d.batteries[0].following.value,
         device_class=SensorDeviceClass.ENUM,
         options=[response.value for response in Response],
         exists_fn=has_battery,
@@ -290,11 +293,14 @@ SENSORS = (
     # Last, so that an automation that the mode triggers finds the setpoints already written.
     Description(
         key="mode",
-        value_fn=lambda d, _: d.setpoint.mode.value,
+        value_fn=lambda d, _: d.batteries[0].setpoint.mode.value,
         device_class=SensorDeviceClass.ENUM,
         options=[mode.value for mode in Mode],
     ),
 )
+# An extra battery has these of the first one's.
+OF_EACH_BATTERY = ("active_power_setpoint", "reactive_power_setpoint", "battery_response", "mode")
+LOAD_SETPOINT = SensorEntityDescription(key="power_setpoint", **_WATTS)
 
 
 async def async_setup_entry(
@@ -307,6 +313,14 @@ async def async_setup_entry(
         for d in SENSORS
         if d.exists_fn(coordinator.controller.site)
     )
+    for subentry in coordinator.flexible.subentries:
+        add([LoadSensor(coordinator, LOAD_SETPOINT, subentry)], config_subentry_id=subentry.id)
+    keys = [x for x in OF_EACH_BATTERY if coordinator.meters.has_reactive or "reactive" not in x]
+    for number, subentry in enumerate(subentries_of(entry, Kind.BATTERY), 1):
+        sensors = (
+            BatterySensor(coordinator, d, subentry, number) for d in SENSORS if d.key in keys
+        )
+        add(sensors, config_subentry_id=subentry.id)
 
 
 class VarbitrageSensor(VarbitrageEntity, SensorEntity):
@@ -341,3 +355,35 @@ class VarbitrageSensor(VarbitrageEntity, SensorEntity):
     def shown(self) -> object:
         """Return the value, which is far cheaper than the state."""
         return self.native_value, self.extra_state_attributes
+
+
+class BatterySensor(SubentryEntity, SensorEntity):
+    """A row of `SENSORS`, for an extra battery."""
+
+    entity_description: Description
+
+    def __init__(
+        self,
+        coordinator: VarbitrageCoordinator,
+        description: Description,
+        subentry: Subentry,
+        number: int,
+    ) -> None:
+        super().__init__(coordinator, description, subentry)
+        self._number = number
+
+    @property
+    def native_value(self) -> StateType:
+        """The row's value, with this battery in the first one's place."""
+        data = self.coordinator.data
+        own = replace(data, batteries=data.batteries[self._number :])
+        return self.entity_description.value_fn(own, self.coordinator.controller.site)
+
+
+class LoadSensor(SubentryEntity, SensorEntity):
+    """The power that a car or an appliance should take."""
+
+    @property
+    def native_value(self) -> int:
+        """The watts."""
+        return _whole(self.load_state.asked_kw)

@@ -10,7 +10,7 @@ import time
 from typing import Any
 
 from homeassistant.config_entries import ConfigEntryState
-from homeassistant.const import ATTR_CONFIG_ENTRY_ID
+from homeassistant.const import ATTR_CONFIG_ENTRY_ID, ATTR_DEVICE_ID
 from homeassistant.core import (
     HomeAssistant,
     ServiceCall,
@@ -24,15 +24,17 @@ import probatio
 
 from .actions import backtest, commissioning, overrides
 from .actions.commissioning_job import async_commission_job
+from .actions.loads import async_run_appliance, subentry_id_of
 from .actions.overrides import moment_s, refusal
+from .actions.plan_response import plan_response
 from .const import DOMAIN
 from .coordinator import VarbitrageConfigEntry
 from .core.advice import cheapest_window
 from .core.planner import Outcome
 from .core.series import HOUR_S, iso_time
 from .core.site import ForceMode, Goal
-from .loop.snapshot import expected_saving
 from .sources.permissions import Right, async_require
+from .sources.subentries import entry_id_of
 
 type Data = Mapping[str, Any]
 
@@ -51,38 +53,7 @@ def _valid_outcome(entry: VarbitrageConfigEntry) -> Outcome:
 
 
 async def _get_plan(hass: HomeAssistant, entry: VarbitrageConfigEntry, data: Data) -> Data:
-    outcome = _valid_outcome(entry)
-    plan = outcome.plan
-    site, now, run = plan.problem.site, plan.problem.conditions, plan.run
-    kilo = {
-        "p_w": run.battery_kw,
-        "q_var": run.battery_kvar,
-        "pv_q_var": run.solar_kvar,
-        "load_w": now.load_kw,
-        "load_var": now.load_kvar,
-        "pv_w": now.pv_kw,
-        "curtailed_w": run.curtailed_kw,
-        "grid_w": run.grid_kw,
-        "grid_var": run.grid_kvar,
-    }
-    columns = {
-        "time": [iso_time(math.floor(t)) for t in plan.problem.edges_s[:-1]],
-        "end": [iso_time(t) for t in plan.problem.edges_s[1:]],
-        **{name: (values * 1000).round().astype(int).tolist() for name, values in kilo.items()},
-        "soc": (plan.stored_kwh * site.battery.soc_per_kwh).round(2).tolist(),
-        "buy_price": now.buy.round(5).tolist(),
-        "sell_price": now.sell.round(5).tolist(),
-        "price_published": (plan.problem.edges_s[:-1] < outcome.published_until_s).tolist(),
-    }
-    return {
-        "status": entry.runtime_data.data.status.value,
-        "engine": site.planner.engine.value,
-        "strategy": site.power_factor.strategy.value,
-        "expected_saving": round(expected_saving(plan), 4),
-        "steps": [
-            dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
-        ],
-    }
+    return {"status": entry.runtime_data.data.status.value, **plan_response(_valid_outcome(entry))}
 
 
 async def _replan(hass: HomeAssistant, entry: VarbitrageConfigEntry, data: Data) -> None:
@@ -188,6 +159,17 @@ ACTIONS = (
         SupportsResponse.ONLY,
         Right.READ,
     ),
+    Action(
+        "run_appliance",
+        async_run_appliance,
+        {
+            probatio.Required(ATTR_DEVICE_ID): cv.string,
+            probatio.Optional("earliest"): _MOMENT,
+            probatio.Optional("finish_by"): _MOMENT,
+            probatio.Optional("duration"): _DURATION,
+        },
+        SupportsResponse.OPTIONAL,
+    ),
     Action("backtest", backtest.async_backtest, backtest.SCHEMA, SupportsResponse.OPTIONAL),
     Action("commission", async_commission_job, commissioning.SCHEMA, SupportsResponse.ONLY),
 )
@@ -208,7 +190,10 @@ def async_setup_services(hass: HomeAssistant) -> None:
     by_name = {action.name: action for action in ACTIONS}
 
     async def handle(call: ServiceCall) -> ServiceResponse:
-        action, entry = by_name[call.service], _entry(hass, call.data.get(ATTR_CONFIG_ENTRY_ID))
+        entry_id = call.data.get(ATTR_CONFIG_ENTRY_ID)
+        if not entry_id and ATTR_DEVICE_ID in call.data:
+            entry_id = entry_id_of(hass, subentry_id_of(hass, call.data[ATTR_DEVICE_ID]))
+        action, entry = by_name[call.service], _entry(hass, entry_id)
         await async_require(hass, call.context, entry.entry_id, action.right)
         if entry.state is not ConfigEntryState.LOADED:
             raise refusal("entry_not_loaded", name=entry.title)

@@ -62,6 +62,23 @@ cheapest_window:
       selector:
         time:
     config_entry_id: *entry
+run_appliance:
+  fields:
+    device_id:
+      required: true
+      selector:
+        device:
+          filter: { integration: varbitrage, model: Appliance }
+    earliest:
+      selector:
+        time:
+    finish_by:
+      selector:
+        time:
+    duration:
+      selector:
+        duration:
+    config_entry_id: *entry
 backtest:
   fields:
     days:

@@ -1,4 +1,4 @@
-"""The switch that gives Varbitrage control, and those that override its plan."""
+"""The switch that gives Varbitrage control, those that override its plan, and the loads'."""
 
 from __future__ import annotations
 
@@ -13,11 +13,13 @@ from homeassistant.core import HomeAssistant
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 from homeassistant.helpers.restore_state import RestoredExtraData, RestoreEntity
 
-from .actions import overrides
+from .actions import loads, overrides
 from .coordinator import VarbitrageConfigEntry, VarbitrageCoordinator
+from .core.loads import Appliance, Car
 from .core.series import iso_time
 from .core.site import ForceMode, Goal
-from .entity import VarbitrageEntity, has_battery
+from .entity import SubentryEntity, VarbitrageEntity, has_battery
+from .sources.subentries import Kind
 
 PARALLEL_UPDATES = 0
 
@@ -31,6 +33,14 @@ async def async_setup_entry(
     if has_battery(coordinator.controller.site):
         add(ForceSwitch(coordinator, mode) for mode in ForceMode)
         add([GoalSwitch(coordinator, SwitchEntityDescription(key="goal"))])
+    for each in coordinator.flexible.subentries:
+        switch, key = (
+            (ChargeNow, "charge_now") if each.kind is Kind.CAR else (Requested, "requested")
+        )
+        add(
+            [switch(coordinator, SwitchEntityDescription(key=key), each)],
+            config_subentry_id=each.id,
+        )
 
 
 class EnabledSwitch(VarbitrageEntity, SwitchEntity, RestoreEntity):
@@ -125,3 +135,37 @@ class GoalSwitch(_CommandSwitch):
     async def async_turn_off(self, **kwargs: Any) -> None:
         """Drop all goals."""
         overrides.drop_goals(self.coordinator)
+
+
+class ChargeNow(SubentryEntity, SwitchEntity):
+    """Charges a car flat out, until it reaches its target or is unplugged."""
+
+    @property
+    def is_on(self) -> bool:
+        """Whether it does."""
+        return self.load(Car).wishes.now
+
+    async def async_turn_on(self, **kwargs: Any) -> None:
+        """Start."""
+        loads.wish(self.coordinator, self.load(Car), now=True)
+
+    async def async_turn_off(self, **kwargs: Any) -> None:
+        """Go back to the plan."""
+        loads.wish(self.coordinator, self.load(Car), now=False)
+
+
+class Requested(SubentryEntity, SwitchEntity):
+    """On from when a run of an appliance is asked for until it is done."""
+
+    @property
+    def is_on(self) -> bool:
+        """Whether one is due."""
+        return self.load(Appliance).requested is not None
+
+    async def async_turn_on(self, **kwargs: Any) -> None:
+        """Ask for a run in the usual window."""
+        loads.request(self.coordinator, self.load(Appliance), True)
+
+    async def async_turn_off(self, **kwargs: Any) -> None:
+        """Withdraw it."""
+        loads.request(self.coordinator, self.load(Appliance), False)

@@ -1,4 +1,4 @@
-"""The time of the next charge goal."""
+"""The time of the next charge goal, and each car's departure."""
 
 from __future__ import annotations
 
@@ -10,9 +10,11 @@ from homeassistant.core import HomeAssistant
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 from homeassistant.util import dt as dt_util
 
-from .actions import overrides
+from .actions import loads, overrides
 from .coordinator import VarbitrageConfigEntry
-from .entity import PresetEntity, has_battery
+from .core.loads import Car
+from .entity import PresetEntity, SubentryEntity, has_battery
+from .sources.subentries import Kind, subentries_of
 
 PARALLEL_UPDATES = 0
 
@@ -20,9 +22,12 @@ PARALLEL_UPDATES = 0
 async def async_setup_entry(
     hass: HomeAssistant, entry: VarbitrageConfigEntry, add: AddConfigEntryEntitiesCallback
 ) -> None:
-    """Add the time."""
+    """Add the times."""
     if has_battery(entry.runtime_data.controller.site):
         add([GoalTime(entry.runtime_data, TimeEntityDescription(key="goal_time"))])
+    for car in subentries_of(entry, Kind.CAR):
+        departure = Departure(entry.runtime_data, TimeEntityDescription(key="departure"), car)
+        add([departure], config_subentry_id=car.id)
 
 
 class GoalTime(PresetEntity, TimeEntity):
@@ -41,3 +46,18 @@ class GoalTime(PresetEntity, TimeEntity):
             time_s = overrides.moment_s(value, dt_util.utcnow().timestamp())
             overrides.set_goal(self.coordinator, replace(goal, time_s=time_s), goal)
         self.set_preset(value.hour * 60 + value.minute)
+
+
+class Departure(SubentryEntity, TimeEntity):
+    """A car is ready by the first such time after it is plugged in."""
+
+    @property
+    def native_value(self) -> time_of_day:
+        """The local time of day."""
+        return time_of_day(*divmod(self.load(Car).wishes.departure_minute, 60))
+
+    async def async_set_value(self, value: time_of_day) -> None:
+        """Change it."""
+        loads.wish(
+            self.coordinator, self.load(Car), departure_minute=value.hour * 60 + value.minute
+        )

@@ -51,6 +51,11 @@ class HomeEntity(Entity):
             async_dispatcher_connect(self.hass, SIGNAL_TICK, self.async_write_ha_state)
         )
 
+    def set_device(self, value: float) -> None:
+        """Set the devices' field that has this entity's key."""
+        setattr(self.home.devices, self.entity_description.key, value)
+        self.async_write_ha_state()
+
     def write(self, **registers: object) -> None:
         """Write to the inverter."""
         if not self.home.inverter.write(self.home.now.timestamp(), **registers):

@@ -6,6 +6,7 @@ import math
 from typing import Any
 
 from . import profiles
+from .devices import Devices
 from .inverter import Inverter
 
 METER_THRESHOLD_VA = 50
@@ -22,6 +23,7 @@ class Home:
 
     now: datetime
     inverter: Inverter = field(default_factory=Inverter)
+    devices: Devices = field(default_factory=Devices)
     motor_on: bool = False
     price_event: str = "none"
     _surcharges: dict[datetime, float] = field(default_factory=dict)
@@ -30,7 +32,8 @@ class Home:
         """Move on to a later time."""
         seconds, self.now = now.timestamp() - self.now.timestamp(), now
         if seconds > 0:
-            self.inverter.advance(seconds, self.load_w, self.pv_w)
+            self.devices.advance(seconds)
+            self.inverter.advance(seconds, self.load_w + self.devices.second_w, self.pv_w)
 
     def start_price_event(self, event: str) -> None:
         """Change the published prices from this quarter hour on."""
@@ -61,7 +64,8 @@ class Home:
     @property
     def load_w(self) -> float:
         """The household's power."""
-        return profiles.load_w(self.now) + MOTOR_W * self.motor_on
+        switched_w = MOTOR_W * self.motor_on + self.devices.charger_w + self.devices.heater_w
+        return profiles.load_w(self.now) + switched_w
 
     @property
     def load_var(self) -> float:
@@ -76,7 +80,7 @@ class Home:
     @property
     def grid_w(self) -> float:
         """The power at the meter; positive imports."""
-        return self.load_w - self.pv_w + self.inverter.power_w
+        return self.load_w - self.pv_w + self.inverter.power_w + self.devices.second_w
 
     @property
     def grid_var(self) -> float:

@@ -66,6 +66,14 @@ NAMEPLATE = (
     _rating("battery_rated_charging_power", "kW", MAX_POWER_KW),
     _rating("battery_rated_discharging_power", "kW", MAX_POWER_KW),
 )
+# These have no past.
+DEVICES = (
+    _meter("charger_power", "W", lambda home: home.devices.charger_w),
+    _meter("car_level", "%", lambda home: home.devices.car_soc),
+    _meter("water_heater_power", "W", lambda home: home.devices.heater_w),
+    _meter("second_battery_power", "W", lambda home: home.devices.second_w),
+    _meter("second_battery_level", "%", lambda home: home.devices.second.shown_soc),
+)
 METERS = (
     _meter("home_load", "W", lambda home: home.load_w),
     _meter("home_reactive_load", "var", lambda home: home.load_var),
@@ -83,7 +91,7 @@ METERS = (
 
 async def async_setup_entry(hass: HomeAssistant, _entry: object, add: AddEntitiesCallback) -> None:
     """Add the sensors."""
-    add(HomeSensor(hass.data[HOME], "sensor", meter) for meter in (*METERS, *NAMEPLATE))
+    add(HomeSensor(hass.data[HOME], "sensor", meter) for meter in (*METERS, *NAMEPLATE, *DEVICES))
 
 
 class HomeSensor(HomeEntity, SensorEntity):

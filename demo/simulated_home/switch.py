@@ -1,4 +1,4 @@
-"""The inverter's remote control, and a large motor that spoils the power factor."""
+"""The inverter's remote control, a large motor that spoils the power factor, and the devices."""
 
 from typing import Any
 
@@ -15,6 +15,25 @@ async def async_setup_entry(hass: HomeAssistant, _entry: object, add: AddEntitie
     description = SwitchEntityDescription(key="workshop_motor", icon="mdi:engine")
     remote, home = SwitchEntityDescription(key="inverter_remote_control"), hass.data[HOME]
     add([Motor(home, "switch", description), RemoteControl(home, "switch", remote)])
+    keys = ("car_plugged_in", "charger", "water_heater")
+    add(DeviceSwitch(home, "switch", SwitchEntityDescription(key=key)) for key in keys)
+
+
+class DeviceSwitch(HomeEntity, SwitchEntity):
+    """The devices' flag of the same name."""
+
+    @property
+    def is_on(self) -> bool:
+        """Whether it is set."""
+        return bool(getattr(self.home.devices, self.entity_description.key))
+
+    async def async_turn_on(self, **_: Any) -> None:
+        """Set it."""
+        self.set_device(True)
+
+    async def async_turn_off(self, **_: Any) -> None:
+        """Clear it."""
+        self.set_device(False)
 
 
 class RemoteControl(HomeEntity, SwitchEntity):

@@ -52,7 +52,7 @@ def demo_url(chromium, tmp_path_factory):
         yield running
         return
     folder = tmp_path_factory.mktemp("demo")
-    command = [ROOT / "scripts/demo", "--port=0", f"--state={folder}"]
+    command = [ROOT / "scripts/demo", "--plain", "--port=0", f"--state={folder}"]
     command.append(f"--time-zone={TIME_ZONE}")
     if os.environ.get("VARBITRAGE_NEWEST") == "1":
         command.append("--newest")

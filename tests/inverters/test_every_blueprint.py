@@ -1,4 +1,4 @@
-"""What all ten blueprints promise, each run as a real automation."""
+"""What all ten inverters' blueprints promise, each run as a real automation."""
 
 from homeassistant.config_entries import ConfigEntryState
 from homeassistant.const import EVENT_HOMEASSISTANT_STARTED
@@ -13,7 +13,7 @@ from custom_components.varbitrage.inverters.blueprint_install import (
 from .bench import Bench
 from .stand_ins import STAND_INS
 
-NAMES = sorted(path.stem for path in BUNDLED.glob("*.yaml"))
+NAMES = sorted(path.stem for path in BUNDLED.glob("*.yaml") if not path.stem.startswith("load_"))
 
 
 def own_w(home):

@@ -85,7 +85,11 @@ def _site_to_test(coordinator: VarbitrageCoordinator, data: Mapping[str, Any]) -
     planner = replace(site.planner, engine=Engine.BUILTIN)
     if coordinator.outcome:
         planner = replace(planner, prices_known=coordinator.outcome.buy_known)
-    site = replace(site, battery=battery, planner=planner, goal=(), force=())
+    extras = tuple(
+        replace(x, initial_soc=min(max(x.min_soc, battery.reserve_soc), x.max_soc))
+        for x in site.extra_battery
+    )
+    site = replace(site, battery=battery, extra_battery=extras, planner=planner, goal=(), force=())
     try:
         return read_site(write_site(site))
     except SettingError as error:

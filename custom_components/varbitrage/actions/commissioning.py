@@ -138,13 +138,13 @@ class _Trial:
 
     @property
     def live(self) -> Live:
-        """The home now. Raises once control is lost, as by the switch or an unload."""
-        data = self.coordinator.data
-        if data.status is not Status.MANUAL or data.live is None:
+        """The home as the first battery has it. Raises once control is lost, as by the switch or an unload."""
+        live = self.coordinator.control.battery()[2]
+        if self.coordinator.data.status is not Status.MANUAL or live is None:
             raise HomeAssistantError(
                 translation_domain=DOMAIN, translation_key="commissioning_interrupted"
             )
-        return data.live
+        return live
 
     async def test(self, axis: Axis, choose: Callable[[Live], Step]) -> _Finding:
         """Rest, step and rest again; once more if the load hid the step."""

@@ -14,6 +14,7 @@ from ..core.history import Channel, History
 from ..core.physics import Conditions
 from ..core.series import DAY_S, QUARTER_S, Clock, quarter_start
 from ..sources.statistics import async_recorded_history
+from ..sources.subentries import whole_data
 
 if TYPE_CHECKING:
     from ..coordinator import VarbitrageConfigEntry
@@ -25,7 +26,9 @@ async def async_past(hass: HomeAssistant, entry: VarbitrageConfigEntry, days: in
     end_s = quarter_start(dt_util.utcnow().timestamp())
     start_s = end_s - days * DAY_S
     own = controller.history.between(start_s, end_s).table
-    recorded = await async_recorded_history(hass, entry.data, controller.site, start_s, end_s)
+    recorded = await async_recorded_history(
+        hass, whole_data(entry), controller.site, start_s, end_s
+    )
     recorded = recorded.unless_doubted_in(controller.history)
     return History(start_s, np.where(np.isnan(own), recorded.between(start_s, end_s).table, own))
 

@@ -12,6 +12,7 @@ from ..core.observer.following import Response
 from ..core.physics import Conditions, idle, operate
 from ..core.power_factor import METER_NOISE_KVA, power_factor
 from ..core.series import QUARTER_S, QUARTERS_PER_DAY, Floats, Slots, quarter_start
+from .devices import describe_batteries, describe_loads
 from .figures import plain
 from .plan import describe_plan
 
@@ -33,7 +34,7 @@ def describe_now(
 ) -> dict[str, Any]:
     """Return the present. While switched off, the setpoint is the one that it would publish."""
     data, controller, meters = coordinator.data, coordinator.controller, coordinator.meters
-    site, live = controller.site, data.live
+    site, live = controller.believed if controller.standings else controller.site, data.live
     setpoint = data.setpoint if coordinator.enabled else data.proposed
     at = controller.instant(now_s, live) if live else None
     # With no sensor on it, the power of a battery that does not follow is a guess.
@@ -46,6 +47,7 @@ def describe_now(
         "battery_kvar": setpoint.battery_kvar,
         "solar_kvar": setpoint.solar_kvar,
         "soc": live.soc if live else None,
+        "flexible_kw": live.flexible_kw if live else None,
         "load_kw": live.load_kw if live else None,
         "pv_kw": live.pv_kw if live else None,
         "buy": at.now.buy.item() if at else None,
@@ -66,6 +68,8 @@ def describe_now(
         "has_pv": meters.has_pv,
         "has_reactive": meters.has_reactive,
         "has_solar_kvar": site.solar.inverter_kva is not None,
+        "loads": describe_loads(coordinator, now_s),
+        "batteries": describe_batteries(coordinator),
         "converter": _converter(site, at.now, setpoint) if at and _knows_q(live) else None,
     }
 
@@ -149,6 +153,7 @@ def _past(past: History) -> dict[str, Floats]:
         "solar_kvar": grid_kvar - load_kvar - np.nan_to_num(past[Channel.BATTERY_KVAR]),
         "soc": past[Channel.SOC],
         "load_kw": load_kw,
+        "flexible_kw": np.full_like(load_kw, np.nan),
         "pv_kw": pv_kw,
         "corrected_pf": power_factor(past[Channel.GRID_KW], grid_kvar, METER_NOISE_KVA),
         "uncorrected_pf": power_factor(load_kw - np.nan_to_num(pv_kw), load_kvar, METER_NOISE_KVA),
@@ -164,6 +169,7 @@ def _planned(plan: Plan, start_s: float) -> dict[str, Floats]:
     def mean(values: Floats) -> Floats:
         return Slots(problem.edges_s[:-1], problem.edges_s[1:], values).mean_over(quarters_s, 0.0)
 
+    loads = plan.joint.flexible_kw.values() if plan.joint else ()
     soc = plan.stored_kwh * problem.site.battery.soc_per_kwh
     return {
         "buy": mean(now.buy),
@@ -174,6 +180,7 @@ def _planned(plan: Plan, start_s: float) -> dict[str, Floats]:
         "solar_kvar": mean(run.solar_kvar),
         "soc": np.interp(quarters_s[1:], problem.edges_s[1:], soc, left=np.nan),
         "load_kw": mean(now.load_kw),
+        "flexible_kw": mean(sum(loads, np.zeros_like(now.load_kw))),
         "pv_kw": mean(now.pv_kw - run.curtailed_kw),
         "corrected_pf": power_factor(mean(run.grid_kw), mean(run.grid_kvar), METER_NOISE_KVA),
         "uncorrected_pf": power_factor(

@@ -97,6 +97,7 @@ class Loop:
         self.loads = Loads(controller, loads) if loads else None
         self._watch(learnt)
         self._until_s: float | None = None
+        self._able: tuple[bool, ...] = ()
         self._proposed_s = self._agreed_s = self._started_s = -math.inf
         self._rates: tuple[object, list[float]] = (None, [])
         self._refresh_abilities()
@@ -185,9 +186,18 @@ class Loop:
         observer.read(site, now_s, reading, reported, expected_kw, lone_battery_kw)
         for doubt, since_s in observer.audit.take_retractions():
             controller.retract(max(since_s, self._started_s), now_s, doubt)
-        self.live = observer.live(site, now_s)
-        if self.loads:
-            self.live = self.loads.observed(self.live)
+        self.live = self.live_at(now_s)
+
+    def live_at(self, now_s: float) -> Live | None:
+        """Return the home for dispatch and plans, or None where too little is known."""
+        live = self.observer.live(self.controller.believed, now_s)
+        return self.loads.observed(live) if self.loads else live
+
+    def wants_plan(self, now_s: float) -> bool:
+        """Return whether a need has changed, or a battery has dropped out or come back."""
+        able = tuple(each.able for each in self.controller.standings)
+        changed, self._able = able != self._able, able
+        return changed or bool(self.loads and self.loads.has_news(now_s))
 
     def decide(self, now_s: float, hold_s: float = 0.0) -> Setpoint:
         """Return the setpoint to publish. `hold_s` is how long it will stand, if that is known."""

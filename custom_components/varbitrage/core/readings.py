@@ -42,3 +42,7 @@ class Reading:
     night: bool = False
     grid_lost: bool = False
     extra_batteries: tuple[BatteryReading, ...] = ()
+
+    def batteries(self, soc_s: float = 0.0) -> tuple[BatteryReading, ...]:
+        """Return each battery's sensors. The first one's charge was reported at this time."""
+        return (BatteryReading(self.soc, self.battery_kw, soc_s), *self.extra_batteries)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from .planner import Outcome, Spread, solve_problem
 from .problem import DEFENCE_BANDS, Plan, Problem
 from .series import Clock, Floats
 from .settings import read_site, write_site
+from .site import Site
 from .tariff import Totals
 
 VERSION = 1
@@ -31,7 +32,7 @@ def dump(outcome: Outcome) -> dict[str, Any]:
     problem = plan.joint.asked if plan.joint else problem
     return {
         "version": VERSION,
-        "site": write_site(problem.site),
+        "site": write_site(_nameless(problem.site)),
         "edges_s": problem.edges_s.tolist(),
         "conditions": {name: x.tolist() for name, x in vars(problem.conditions).items()},
         "stored_kwh": float(problem.stored_kwh),
@@ -45,6 +46,16 @@ def dump(outcome: Outcome) -> dict[str, Any]:
         "fell_back": outcome.fell_back,
         "plan": {name: getattr(plan.run, name).tolist() for name in _SETPOINTS},
     }
+
+
+def _nameless(site: Site) -> Site:
+    return replace(
+        site,
+        flexible=tuple(replace(x, name=f"load {n}") for n, x in enumerate(site.flexible, 1)),
+        extra_battery=tuple(
+            replace(x, name=f"battery {n}") for n, x in enumerate(site.extra_battery, 2)
+        ),
+    )
 
 
 def replay(data: Mapping[str, Any]) -> Plan:

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from homeassistant.config_entries import ConfigFlow, ConfigFlowResult, OptionsFlow
+from homeassistant.config_entries import ConfigSubentryFlow, OptionsFlow
 from homeassistant.core import HomeAssistant
-from homeassistant.data_entry_flow import section
+from homeassistant.data_entry_flow import FlowHandler, FlowResult, section
 from homeassistant.helpers import selector
 from homeassistant.helpers.translation import async_get_translations
 import probatio
@@ -18,7 +18,7 @@ from ..sources.errors import SourceError
 from .questions import Question, UnconfirmedError
 
 type Values = dict[str, Any]
-type Flow = ConfigFlow | OptionsFlow
+type Flow = FlowHandler[Any, Any, Any]
 type Fields = Mapping[str, selector.Selector[Any]]
 type _Errors = tuple[dict[str, str], dict[str, str]]
 
@@ -114,13 +114,13 @@ class Form:
             given |= {key: user_input.get(name, shown).get(key) for key in fields}
         return {key: value for key, value in given.items() if value not in (None, "", [])}
 
-    async def async_show(
+    async def async_show[R: FlowResult[Any, Any]](
         self,
-        flow: Flow,
+        flow: FlowHandler[Any, R, Any],
         values: Values,
         error: FieldError | UnconfirmedError | None = None,
         texts: Mapping[str, str] | None = None,
-    ) -> ConfigFlowResult:
+    ) -> R:
         """Show the form, with the sections open that hold an error or an unusual value."""
         values = {**self.defaults, **values}
         schema: dict[Any, Any] = self._markers(self.fields, values)
@@ -190,6 +190,8 @@ class Form:
     async def _async_label(self, flow: Flow, key: str) -> str:
         path = "".join(f"sections.{name}." for name in self._places(key)[:-1]) + f"data.{key}"
         category = "options" if isinstance(flow, OptionsFlow) else "config"
-        hass = flow.hass
+        hass, within = flow.hass, ""
+        if isinstance(flow, ConfigSubentryFlow):
+            category, within = "config_subentries", f"{flow.handler[1]}."
         strings = await async_get_translations(hass, hass.config.language, category, [DOMAIN])
-        return strings.get(f"component.{DOMAIN}.{category}.step.{self.step_id}.{path}", "")
+        return strings.get(f"component.{DOMAIN}.{category}.{within}step.{self.step_id}.{path}", "")

@@ -19,6 +19,7 @@ from .settings import (
     settings_form,
     with_settings,
 )
+from .subentries import check_options_beside
 
 type Input = dict[str, Any] | None
 
@@ -125,6 +126,7 @@ class VarbitrageOptionsFlow(OptionsFlowWithReload):
                 self.hass.config.currency,
             )
             await self._async_check(form, options)
+            check_options_beside(self.config_entry, options)
         except (FieldError, UnconfirmedError) as error:
             return await form.async_show(self, self._values, error)
         await BasisStore(self.hass, self.config_entry).async_keep()

@@ -17,17 +17,16 @@ from ..sources.errors import SourceError
 from ..sources.load_forecast import UNREADABLE, async_load_forecast
 from ..sources.meters import measure_state
 from ..sources.pv_forecast import async_solar_forecast_entries
+from ..sources.subentries import Kind, subentries_of
 from ..sources.units import Quantity, parse_unit, unit_factor
 from ..sources.wiring import Measure, Wiring
 from .form import SWITCH, FieldError, Form, Values, async_explain, choice, number
 
 # Many meters have no device class or a wrong one, so the unit is checked instead.
 _DOMAINS = ["sensor", "number", "input_number"]
-_ONE = selector.EntitySelector({"domain": _DOMAINS})
-_MANY = selector.EntitySelector({"domain": _DOMAINS, "multiple": True})
-_STATUS = selector.EntitySelector(
-    {"domain": ["binary_sensor", "sensor", "input_boolean", "switch"]}
-)
+ONE_SENSOR = selector.EntitySelector({"domain": _DOMAINS})
+MANY_SENSORS = selector.EntitySelector({"domain": _DOMAINS, "multiple": True})
+STATUS = selector.EntitySelector({"domain": ["binary_sensor", "sensor", "input_boolean", "switch"]})
 _WIRING_DEFAULTS = {spec.name: spec.default for spec in fields(Wiring)}
 _SENSOR_KEYS = [key for key, default in _WIRING_DEFAULTS.items() if default == ()] + ["soc"]
 _OPPOSITES = {
@@ -50,11 +49,11 @@ _STALE_MINUTES = (1, 1440)
 async def async_sensors_form(hass: HomeAssistant, chosen_forecasts: list[str]) -> Form:
     """Return the form. It offers a PV forecast only where an integration has one."""
     top: dict[str, selector.Selector[Any]] = {
-        "power": _MANY,
+        "power": MANY_SENSORS,
         "power_at": choice("meter_place", ("grid", "household")),
-        "soc": _ONE,
-        "battery_power": _MANY,
-        "pv": _MANY,
+        "soc": ONE_SENSOR,
+        "battery_power": MANY_SENSORS,
+        "pv": MANY_SENSORS,
     }
     entries = await async_solar_forecast_entries(hass)
     # One that is disabled or gone stays listed, so that it is dropped only on purpose.
@@ -66,24 +65,24 @@ async def async_sensors_form(hass: HomeAssistant, chosen_forecasts: list[str]) -
     sections: dict[str, dict[str, selector.Selector[Any]]] = {
         "signs": {
             "power_inverted": SWITCH,
-            "power_export": _MANY,
+            "power_export": MANY_SENSORS,
             "battery_power_inverted": SWITCH,
-            "battery_discharge": _MANY,
+            "battery_discharge": MANY_SENSORS,
             "pv_inverted": SWITCH,
             "pv_less_battery": SWITCH,
         },
         "reactive_power": {
-            "reactive": _MANY,
+            "reactive": MANY_SENSORS,
             "reactive_inverted": SWITCH,
-            "reactive_export": _MANY,
+            "reactive_export": MANY_SENSORS,
             "reactive_at": choice("meter_place", ("same", "grid", "household")),
-            "battery_reactive": _MANY,
+            "battery_reactive": MANY_SENSORS,
             "battery_reactive_inverted": SWITCH,
         },
         "more": {
-            "excluded": _MANY,
+            "excluded": MANY_SENSORS,
             "load_forecast": selector.EntitySelector({"domain": "sensor"}),
-            "grid_status": _STATUS,
+            "grid_status": STATUS,
             "grid_status_inverted": SWITCH,
             "no_battery": SWITCH,
             "power_in_va": SWITCH,
@@ -102,14 +101,17 @@ def sensor_values(data: Mapping[str, Any], no_battery: bool) -> Values:
 
 
 def is_taken(hass: HomeAssistant, meters: Mapping[str, Any], own_entry_id: str | None) -> bool:
-    """Return whether another entry steers this battery or, with no battery, this PV inverter."""
+    """Return whether another entry or subentry steers this battery or, with no battery, this PV inverter."""
 
     def steered(data: Mapping[str, Any]) -> set[str]:
         return {data["soc"]} if data.get("soc") else set(data.get("pv", ()))
 
+    entries = hass.config_entries.async_entries(DOMAIN, include_ignore=False)
+    holders: dict[str, Mapping[str, Any]] = {entry.entry_id: entry.data for entry in entries}
+    holders |= {x.id: x.data for entry in entries for x in subentries_of(entry, Kind.BATTERY)}
     return any(
-        entry.entry_id != own_entry_id and steered(entry.data["meters"]) & steered(meters)
-        for entry in hass.config_entries.async_entries(DOMAIN, include_ignore=False)
+        key != own_entry_id and steered(data["meters"]) & steered(meters)
+        for key, data in holders.items()
     )
 
 
@@ -126,7 +128,7 @@ async def async_read_sensors(
     if "reactive" in meters:
         meters["reactive_kind"] = _reactive_kind(hass, meters["reactive"][0]).value
     wiring = Wiring.from_data(meters)
-    _check_sensors(hass, wiring)
+    check_sensors(hass, wiring)
     _check_derived(wiring)
     if is_taken(hass, meters, own_entry_id):
         raise FieldError("soc" if wiring.soc else "pv", "already_configured")
@@ -144,7 +146,7 @@ async def async_read_sensors(
 
 async def _async_check_load_forecast(hass: HomeAssistant, entity_id: str) -> None:
     """Refuse an entity that is no forecast. One that is down or late is warned of at the end."""
-    _state(hass, "load_forecast", entity_id)
+    state_of(hass, "load_forecast", entity_id)
     try:
         await async_load_forecast(hass, {"entity_id": entity_id})
     except SourceError as error:
@@ -174,7 +176,8 @@ def _check_choices(meters: Values, no_battery: bool) -> None:
         raise FieldError("stale_minutes", "out_of_range", low=str(low), high=str(high))
 
 
-def _check_sensors(hass: HomeAssistant, wiring: Wiring) -> None:
+def check_sensors(hass: HomeAssistant, wiring: Wiring) -> None:
+    """Raise `FieldError` for a sensor that is chosen twice, missing, or of the wrong kind."""
     chosen = [
         (key, entity_id)
         for key in _SENSOR_KEYS
@@ -185,12 +188,13 @@ def _check_sensors(hass: HomeAssistant, wiring: Wiring) -> None:
         if any(entity_id == earlier for _, earlier in chosen[:index]):
             raise FieldError(key, "used_twice", entity_id=entity_id)
     for key, entity_id in chosen:
-        _check_sensor(key, _state(hass, key, entity_id), wiring.quantities[entity_id])
+        check_sensor(key, state_of(hass, key, entity_id), wiring.quantities[entity_id])
     if wiring.grid_status:
-        _state(hass, "grid_status", wiring.grid_status)
+        state_of(hass, "grid_status", wiring.grid_status)
 
 
-def _check_sensor(key: str, state: State, quantity: Quantity) -> None:
+def check_sensor(key: str, state: State, quantity: Quantity) -> None:
+    """Raise `FieldError` unless a sensor can be measuring this."""
     entity_id, unit = state.entity_id, state.attributes.get(ATTR_UNIT_OF_MEASUREMENT)
     measure = measure_state(entity_id, state)
     asleep = not isinstance(measure, Measure) and measure.reason == "meter_unavailable"
@@ -221,14 +225,15 @@ def _is_believable(state: State, quantity: Quantity) -> bool:
     return not parsed or parsed[0] is quantity or bool(_NAMED_REACTIVE.search(names))
 
 
-def _state(hass: HomeAssistant, key: str, entity_id: str) -> State:
+def state_of(hass: HomeAssistant, key: str, entity_id: str) -> State:
+    """Return an entity's state, or raise `FieldError`."""
     if (state := hass.states.get(entity_id)) is None:
         raise FieldError(key, "entity_missing", entity_id=entity_id)
     return state
 
 
 def _reactive_kind(hass: HomeAssistant, entity_id: str) -> Quantity:
-    state = _state(hass, "reactive", entity_id)
+    state = state_of(hass, "reactive", entity_id)
     unit = state.attributes.get(ATTR_UNIT_OF_MEASUREMENT)
     if unit_factor(unit, Quantity.APPARENT):
         return Quantity.APPARENT

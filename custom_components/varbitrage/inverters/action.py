@@ -14,6 +14,7 @@ import probatio
 from ..const import DOMAIN
 from ..core.setpoint import Mode
 from ..sources.permissions import Right, async_require
+from ..sources.subentries import entry_id_of
 from .device import Command
 from .drivers import DRIVERS
 from .lease import SENSORS, Lease, entry_of, foreign_sensors
@@ -86,7 +87,9 @@ def _inverter(hass: HomeAssistant, data: dict[str, Any]) -> Inverter:
 
 async def _async_guard(call: ServiceCall, entry_id: str | None, inverter: Inverter) -> None:
     """Refuse a user who may not write the controls, since the driver writes as nobody."""
-    await async_require(call.hass, call.context, entry_id or "", Right.CONTROL)
+    await async_require(
+        call.hass, call.context, entry_id_of(call.hass, entry_id or ""), Right.CONTROL
+    )
     if user := call.context.user_id and await call.hass.auth.async_get_user(call.context.user_id):
         for entity_id in inverter.controls.values():
             if not user.permissions.check_entity(entity_id, POLICY_CONTROL):

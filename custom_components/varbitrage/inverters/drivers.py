@@ -35,10 +35,11 @@ GONE_S = 600.0
 
 @dataclass(frozen=True)
 class Link:
-    """A running entry: what it wishes, and how to tell it what was written."""
+    """A running entry or extra battery: what it wishes, and how to tell it what was written."""
 
     wish: Callable[[], Wish]
     wrote: Callable[[Setpoint], None]
+    name: str = ""
 
 
 class Drivers:
@@ -109,8 +110,8 @@ class Drivers:
         return None
 
     def _name(self, lease: Lease) -> str:
-        entry = self._hass.config_entries.async_get_entry(lease.holder)
-        return entry.title if entry else lease.holder
+        link = self._links.get(lease.holder)
+        return (link and link.name) or lease.holder
 
     def _new_driver(self, data: Mapping[str, Any]) -> Driver:
         return Driver(self._hass, data, self._async_keep, self._report)

@@ -91,11 +91,11 @@ class Lease:
 
 @callback
 def entry_of(hass: HomeAssistant, sensors: Mapping[str, str]) -> str | None:
-    """Return the entry that the sensors belong to. If none of them exists, the only entry."""
+    """Return the entry or extra battery that the sensors are of. If none exists, the only entry."""
     registry = er.async_get(hass)
     for role in SENSORS:
         if (entry := registry.async_get(sensors.get(role, ""))) and entry.platform == DOMAIN:
-            return entry.config_entry_id
+            return entry.config_subentry_id or entry.config_entry_id
     entries = hass.config_entries.async_entries(DOMAIN, include_ignore=False)
     enabled = [entry for entry in entries if not entry.disabled_by] or entries
     return enabled[0].entry_id if len(enabled) == 1 else None
@@ -108,7 +108,7 @@ def foreign_sensors(hass: HomeAssistant, sensors: Mapping[str, str]) -> dict[str
     for role, entity_id in sensors.items():
         key, entry = SENSORS[role][0], registry.async_get(entity_id)
         if entry and entry.platform == DOMAIN:
-            own = entry.unique_id == f"{entry.config_entry_id}_{key}"
+            own = entry.unique_id == f"{entry.config_subentry_id or entry.config_entry_id}_{key}"
         else:
             own = entity_id == f"sensor.{DOMAIN}_{key}" and not hass.states.get(entity_id)
         if not own:

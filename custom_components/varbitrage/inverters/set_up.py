@@ -7,7 +7,8 @@ import asyncio
 from collections.abc import Sequence
 from typing import Any
 
-from homeassistant.config_entries import ConfigEntry, ConfigFlow, ConfigFlowResult
+from homeassistant.config_entries import ConfigEntry
+from homeassistant.data_entry_flow import FlowHandler, FlowResult
 from homeassistant.helpers import selector
 
 from ..flow.form import FieldError, Form, Values, async_common
@@ -22,7 +23,7 @@ from .recognition import Inverter, recognise, resolve, without_controls
 NONE = "none"
 
 
-class InverterSteps(ConfigFlow, ABC):
+class InverterSteps[R: FlowResult[Any, Any]](FlowHandler[Any, R, Any], ABC):
     """Fills `_data["inverter"]`."""
 
     _entry: ConfigEntry | None
@@ -35,7 +36,7 @@ class InverterSteps(ConfigFlow, ABC):
     _enabled: Sequence[str] = ()
 
     @abstractmethod
-    async def _async_inverter_chosen(self, inverter: Inverter | None) -> ConfigFlowResult:
+    async def _async_inverter_chosen(self, inverter: Inverter | None) -> R:
         """Take the choice, and go on."""
 
     @property
@@ -53,7 +54,7 @@ class InverterSteps(ConfigFlow, ABC):
     def _knows_inverter(self) -> bool:
         return bool(self._inverters() or without_controls(self.hass, recognise(self.hass)))
 
-    async def async_step_device(self, user_input: Input = None) -> ConfigFlowResult:
+    async def async_step_device(self, user_input: Input = None) -> R:
         """Choose a recognised inverter, a generic profile, or none."""
         offered = self._inverters()
         choice = user_input["device"] if user_input else self._present_choice(offered)
@@ -113,7 +114,7 @@ class InverterSteps(ConfigFlow, ABC):
         if writer := other_writer(self.hass, resolve(self.hass, data), self._own_id):
             raise FieldError(key, "other_writer", writer=writer)
 
-    async def async_step_prepare(self, user_input: Input = None) -> ConfigFlowResult:
+    async def async_step_prepare(self, user_input: Input = None) -> R:
         """Say what the integration still needs, and offer to enable what is disabled."""
         inverter = resolve(self.hass, self._chosen)
         needs, disabled = await async_needs(self.hass, inverter), inverter.disabled
@@ -135,7 +136,7 @@ class InverterSteps(ConfigFlow, ABC):
         texts = {"inverter": inverter.profile.title, "needs": "\n\n".join(filter(None, parts))}
         return await form.async_show(self, self._values, error, texts)
 
-    async def _async_prepared(self, inverter: Inverter) -> ConfigFlowResult:
+    async def _async_prepared(self, inverter: Inverter) -> R:
         self._chosen = forms.with_extras(self.hass, self._chosen, self._values)
         if self._values.get("enable"):
             self._enabled = inverter.disabled
@@ -148,7 +149,7 @@ class InverterSteps(ConfigFlow, ABC):
             raise FieldError("enable", "not_added", entity_id=", ".join(waiting))
         return await self._async_inverter_chosen(resolve(self.hass, self._chosen))
 
-    async def async_step_enable(self, user_input: Input = None) -> ConfigFlowResult:
+    async def async_step_enable(self, user_input: Input = None) -> R:
         """Show progress until the integration has added the entities."""
         assert self._enabling
         if not self._enabling.done():
@@ -157,22 +158,22 @@ class InverterSteps(ConfigFlow, ABC):
             )
         return self.async_show_progress_done(next_step_id="enabled")
 
-    async def async_step_enabled(self, user_input: Input = None) -> ConfigFlowResult:
+    async def async_step_enabled(self, user_input: Input = None) -> R:
         """Go on, or say which entities did not appear."""
         return await self.async_step_prepare({})
 
-    async def async_step_signed_numbers(self, user_input: Input = None) -> ConfigFlowResult:
+    async def async_step_signed_numbers(self, user_input: Input = None) -> R:
         """Choose numbers that take signed powers."""
         if shown := await self._async_controls(forms.SIGNED_FORM, user_input):
             return shown
         return await self._async_inverter_chosen(resolve(self.hass, self._chosen))
 
-    async def async_step_mode_select(self, user_input: Input = None) -> ConfigFlowResult:
+    async def async_step_mode_select(self, user_input: Input = None) -> R:
         """Choose a mode select and its power numbers."""
         shown = await self._async_controls(forms.MODE_SELECT_FORM, user_input)
         return shown or await self.async_step_mode_options()
 
-    async def async_step_mode_options(self, user_input: Input = None) -> ConfigFlowResult:
+    async def async_step_mode_options(self, user_input: Input = None) -> R:
         """Say what the select's options mean."""
         form, error = forms.options_form(self.hass, self._chosen), None
         if user_input is None:
@@ -187,7 +188,7 @@ class InverterSteps(ConfigFlow, ABC):
                 return await self._async_inverter_chosen(resolve(self.hass, chosen))
         return await form.async_show(self, self._values, error)
 
-    async def _async_controls(self, form: Form, user_input: Input) -> ConfigFlowResult | None:
+    async def _async_controls(self, form: Form, user_input: Input) -> R | None:
         """Return the form to show, or None once its answers are in `_chosen`."""
         if user_input is None:
             self._values = forms.form_values(self._data.get("inverter", {}), form.step_id)

@@ -16,6 +16,7 @@ from ..core.peak_bill import rule_name
 from ..core.series import DAY_S, QUARTER_S, quarter_start
 from ..core.tariff import with_past_peaks
 from ..sources.statistics import async_recorded_history
+from ..sources.subentries import whole_data
 
 
 async def async_fill_history(
@@ -30,7 +31,9 @@ async def async_fill_history(
     if start_s >= end_s:
         return
     try:
-        recorded = await async_recorded_history(hass, entry.data, controller.site, start_s, end_s)
+        recorded = await async_recorded_history(
+            hass, whole_data(entry), controller.site, start_s, end_s
+        )
     except Exception:  # noqa: BLE001  Whatever ails the database, planning can do without it.
         LOGGER.exception("%s: cannot read the recorder's statistics", entry.title)
         return

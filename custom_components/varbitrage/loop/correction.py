@@ -21,6 +21,7 @@ from ..core.tariff import Totals
 from ..sources.basis import Basis, BasisStore
 from ..sources.prices import async_past
 from ..sources.statistics import async_recorded_history
+from ..sources.subentries import whole_data, whole_options
 from ..sources.wiring import Wiring
 from . import mistakes
 from .storage import SavedState, Storage
@@ -40,7 +41,7 @@ async def async_load_corrected(
     old, new = await store.async_load(), store.present
     if old == new:
         return saved, history
-    site, wiring = read_site(entry.options), Wiring.from_data(entry.data["meters"])
+    site, wiring = read_site(whole_options(entry)), Wiring.from_data(new.data["meters"])
     touched = mistakes.Touched(history)
     relearn = _mark_changes(touched, old, new)
     if relearn or old.unchecked:
@@ -56,7 +57,7 @@ async def async_load_corrected(
     if old.watch:
         saved = replace(saved, enabled=False)
     if touched.marks or touched.open_quarter or relearn or old.reset_totals:
-        saved = _corrected_state(saved, touched.marks, relearn, old.reset_totals)
+        saved = _corrected_state(saved, touched.marks, relearn, old.reset_totals, old.unchecked)
     if saved is not loaded:
         if saved.enabled is None:
             # A state that was lost must not be written as if the switch had been saved.
@@ -82,7 +83,9 @@ def _mark_changes(touched: mistakes.Touched, old: Basis, new: Basis) -> bool:
     for key in ("pv_forecast", "load_forecast"):
         if (old.data.get(key) or {}) != (new.data.get(key) or {}):
             touched.mark({Channel(f"{key}_kw")})
-    return bool(mistakes.changed_meters(*wirings) or mistakes.changed_figures(before, after))
+    # A new car or battery says nothing against what has been learnt of the first.
+    meters = mistakes.changed_meters(*wirings) - {"excluded", "extra_batteries"}
+    return bool(meters or mistakes.changed_figures(before, after))
 
 
 async def _async_recorded(
@@ -94,7 +97,7 @@ async def _async_recorded(
     try:
         async with asyncio.timeout(RECORDER_WAIT_S):
             start_s = end_s - KEPT_QUARTERS * QUARTER_S
-            recorded = await async_recorded_history(hass, entry.data, site, start_s, end_s)
+            recorded = await async_recorded_history(hass, whole_data(entry), site, start_s, end_s)
     except Exception:  # noqa: BLE001  Whatever ails the database, the wrong values must go.
         LOGGER.exception("%s: cannot read the recorder's statistics", entry.title)
 
@@ -112,12 +115,17 @@ async def _async_recorded(
 
 
 def _corrected_state(
-    saved: SavedState, channels: Collection[Channel], relearn: bool, reset_totals: bool
+    saved: SavedState,
+    channels: Collection[Channel],
+    relearn: bool,
+    reset_totals: bool,
+    unchecked: bool,
 ) -> SavedState:
     """Return the state without what rested on the mistake. Savings go only on request."""
     ledger = Ledger() if reset_totals else saved.ledger
     if relearn or Channel.LOAD_KW in channels:
         ledger = replace(ledger, rule_stored_kwh=None, today=Today())
+    if relearn or (Channel.LOAD_KW in channels and unchecked):
         saved = replace(saved, learnt=None)
     if reset_totals or Channel.GRID_KW in channels or Channel.GRID_KVAR in channels:
         ledger = replace(ledger, idle_totals=Totals())

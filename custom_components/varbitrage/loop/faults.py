@@ -35,6 +35,7 @@ class Kind(StrEnum):
     SIGN = "sign_contradicted"
     INVERTER_REVERSED = "inverter_reversed"
     IGNORES_P = "inverter_ignores_p"
+    BATTERY_ASTRAY = "battery_astray"
     IGNORES_Q = "inverter_ignores_q"
     PV_CUT = "mode_cuts_pv"
     GRID_LOST = "grid_lost"

@@ -100,6 +100,8 @@ def mark_meters(touched: Touched, old: Wiring, new: Wiring) -> None:
         touched.mark({Channel.BATTERY_KW, _unmetered(new), *(_PV if new.pv_less_battery else ())})
     if any_of("soc"):
         touched.mark({Channel.SOC})
+    if any_of("extra_batteries"):
+        touched.mark({Channel.BATTERY_KW, Channel.SOC, _unmetered(new)})
     if any_of("excluded"):
         touched.mark({Channel.EXCLUDED_KW, Channel.LOAD_KW})
     if touched.marks.keys() & set(_ACTIVE):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from homeassistant.core import HomeAssistant, callback
 
 from ..core.loop import Loop
@@ -11,6 +13,7 @@ from ..core.readings import Reading
 from ..sources.errors import SourceError
 from ..sources.meters import Meters, is_unknown
 from .faults import Fault, Kind, source_fault
+from .flexible import FlexibleLoads
 
 _RESTING_KW = 0.1
 _KINDS = {
@@ -25,11 +28,14 @@ _KINDS = {
 class Sensing:
     """One config entry's view of the live home. `reading` is what the sensors say, true or not."""
 
-    def __init__(self, hass: HomeAssistant, meters: Meters, loop: Loop) -> None:
+    def __init__(
+        self, hass: HomeAssistant, meters: Meters, loop: Loop, flexible: FlexibleLoads
+    ) -> None:
         self.reading: Reading | None = None
         self._hass = hass
         self._meters = meters
         self._loop = loop
+        self._flexible = flexible
         self._errors: tuple[SourceError, ...] = ()
 
     @property
@@ -37,6 +43,12 @@ class Sensing:
         """What is wrong with the sensors, or with how the inverter answers."""
         observer, wiring = self._loop.observer, self._meters.wiring
         faults = [source_fault(Kind.SENSOR, x) for x in self._errors if not self._rests(x)]
+        faults += [source_fault(Kind.SENSOR, error) for error in self._flexible.errors]
+        if fleet := self._loop.fleet:
+            pairs = zip(fleet.members, wiring.batteries, strict=True)
+            faults += [
+                Fault(Kind.BATTERY_ASTRAY, own.battery_power[0]) for x, own in pairs if x.suspect
+            ]
         faults += sorted(map(self._named, observer.doubts), key=lambda fault: fault.name)
         if observer.grid_lost:
             told = self.reading and self.reading.grid_lost
@@ -57,10 +69,15 @@ class Sensing:
             self._reported_s(wiring.power + wiring.power_export),
             self._reported_s(wiring.reactive + wiring.reactive_export),
             self._reported_s((wiring.soc,) if wiring.soc else ()),
-            self._reported_s(wiring.battery_power + wiring.battery_discharge),
+            max(self._reported_s(x.battery_power + x.battery_discharge) for x in wiring.batteries),
             self._reported_s(wiring.battery_reactive),
         )
-        self._loop.read(now_s, result.reading, reported, result.lone_battery_kw)
+        if (reading := result.reading) and reading.extra_batteries:
+            pairs = zip(reading.extra_batteries, wiring.extra_batteries, strict=True)
+            extras = tuple(replace(x, soc_s=self._reported_s((own.soc or "",))) for x, own in pairs)
+            reading = replace(reading, extra_batteries=extras)
+        loads = self._flexible.readings(result.faults) if self._loop.loads else None
+        self._loop.read(now_s, reading, reported, result.lone_battery_kw, loads)
 
     def _reported_s(self, entity_ids: tuple[str, ...]) -> float:
         states = map(self._hass.states.get, entity_ids)
@@ -87,7 +104,8 @@ class Sensing:
             # Of several chargers, the one that has gone longest without a change.
             busy = [state for state in states if state.state.strip("0.")]
             ids = [min(busy, key=lambda state: state.last_changed).entity_id] if busy else ids
-        entity_id = ids[doubt.part or 0]
+        # A flexible load with no sensor of its own can be the doubted part of the load too.
+        entity_id = ids[doubt.part or 0] if ids else wiring.power[0]
         state = self._hass.states.get(entity_id)
         unit = state and state.attributes.get("unit_of_measurement")
         return Fault(_KINDS[doubt.way], entity_id, f"{state.state} {unit or ''}" if state else "")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 import math
@@ -19,6 +20,7 @@ from ..core.readings import METER_NOISE_KW
 from ..core.series import DAY_S, HOUR_S, quarter_start
 from ..core.setpoint import SAFE, Live, Setpoint
 from ..core.site import Battery, Site
+from .flexible import LoadState
 
 _LIMIT_TOLERANCE_KW = 0.01
 
@@ -52,18 +54,27 @@ class Gauges:
 class Sampled:
     """The restless values as their sensors show them: a small change waits."""
 
-    asked_kw: float = 0.0
-    asked_kvar: float = 0.0
     proposed_kw: float = 0.0
     corrected_pf: float | None = None
     uncorrected_pf: float | None = None
 
 
 @dataclass(frozen=True)
+class BatteryState:
+    """One battery's own setpoint, its powers as their sensors show them, and how it follows."""
+
+    setpoint: Setpoint = SAFE
+    asked_kw: float = 0.0
+    asked_kvar: float = 0.0
+    following: Response = Response.WATCHING
+
+
+@dataclass(frozen=True)
 class Snapshot:
     """`setpoint` is asked for; `proposed` is what would be with the controller switched on.
 
-    The powers beside them are measured, and `battery` is as it has been learnt.
+    The powers beside them are measured, and `battery` is as it has been learnt. `batteries` start
+    with the entry's own, and `loads` are by their subentry's id.
     """
 
     status: Status
@@ -79,6 +90,8 @@ class Snapshot:
     battery_kw: float | None = None
     grid_kw: float | None = None
     grid_kvar: float | None = None
+    batteries: tuple[BatteryState, ...] = (BatteryState(),)
+    loads: Mapping[str, LoadState] = field(default_factory=dict)
 
 
 def read_gauges(

@@ -41,6 +41,7 @@ class SavedState:
     peak_setting_kw: float = 0.0
     prices: dict[str, Any] | None = None
     learnt: Learnt | None = None
+    loads: dict[str, Any] = field(default_factory=dict)
 
     def as_dict(self) -> dict[str, Any]:
         """Return the stored form."""
@@ -58,6 +59,7 @@ class SavedState:
             "prices": self.prices,
             **({"credit": self.ledger.credit.as_dict()} if self.ledger.credit else {}),
             **({"learnt": self.learnt.as_dict()} if self.learnt else {}),
+            **({"loads": self.loads} if self.loads else {}),
         }
 
     @classmethod
@@ -78,6 +80,7 @@ class SavedState:
             peak_setting_kw=float(data["peak_setting_kw"]),
             prices=dict(data["prices"]) if data["prices"] else None,
             learnt=Learnt.from_dict(data["learnt"]) if data.get("learnt") else None,
+            loads=dict(data.get("loads", {})),
         )
 
 

@@ -13,6 +13,7 @@ from homeassistant.helpers.storage import Store
 
 from ..const import DOMAIN, LOGGER
 from .renames import renamed, strings_in
+from .subentries import whole_data
 
 STORAGE_VERSION = 1
 
@@ -46,7 +47,7 @@ class BasisStore:
     @property
     def present(self) -> Basis:
         """The entry as it is now."""
-        data = dict(self._entry.data)
+        data = dict(whole_data(self._entry))
         entities = filter(None, map(self._registry.async_get, strings_in(data)))
         return Basis(data, dict(self._entry.options), {x.entity_id: x.id for x in entities})
 

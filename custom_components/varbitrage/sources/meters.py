@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import chain
 import re
 import time
 from typing import Any
@@ -92,12 +93,11 @@ class Meters:
         self.has_pv = bool(wiring.pv)
         self._mains = wiring.power + wiring.power_export
         self._limit_s = wiring.stale_minutes * 60
-        self._soc = _SocWatch()
+        self._socs = {x.soc: _SocWatch() for x in wiring.batteries if x.soc}
         self._sun = (-1, 0.0)
         self._working: set[str] = set()
-        self._may_rest = (
-            wiring.pv + wiring.battery_power + wiring.battery_discharge + wiring.excluded
-        )
+        self._pairs = [(x.battery_power, x.battery_discharge) for x in wiring.batteries]
+        self._may_rest = {*wiring.pv, *wiring.excluded, *chain(*chain(*self._pairs))}
         self.watched_ids = self.entity_ids + ((wiring.grid_status,) if wiring.grid_status else ())
 
     @callback
@@ -112,8 +112,8 @@ class Meters:
             if state is None or not isinstance(measure, Measure):
                 continue
             age_s = ages_s[entity_id] = now_s - state.last_reported_timestamp
-            if entity_id == self.wiring.soc:
-                self._soc.report(state, self._limit_s)
+            if watch := self._socs.get(entity_id):
+                watch.report(state, self._limit_s)
             if age_s > self._limit_s and self._is_stale(entity_id, measure, age_s, site):
                 measures[entity_id] = _stale(entity_id, age_s)
         # One phase or direction may rest, but a live meter reports something.
@@ -127,7 +127,8 @@ class Meters:
         self._rest(measures)
         result = self.wiring.reading(site, measures)
         reading = result.reading
-        self._soc.move(now_s, reading.battery_kw if reading else None)
+        for number, watch in enumerate(self._socs.values()):
+            watch.move(now_s, reading.batteries()[number].battery_kw if reading else None)
         if reading is None:
             return result
         lost, faults = self._grid_lost()
@@ -143,14 +144,7 @@ class Meters:
                 (self._working.add if size > _IDLE_KW else self._working.discard)(entity_id)
         unknown = {key for key, measure in measures.items() if is_unknown(measure)}
         resting = {key for key in unknown if key in self._may_rest and key not in self._working}
-        for pair in (
-            (
-                (wiring.power, wiring.power_export),
-                (wiring.battery_power, wiring.battery_discharge),
-            )
-            if unknown
-            else ()
-        ):
+        for pair in [(wiring.power, wiring.power_export), *self._pairs] if unknown else ():
             for ids, opposite in (pair, pair[::-1]):
                 if (self._working - unknown).intersection(opposite):
                     resting |= unknown.intersection(ids)
@@ -169,7 +163,8 @@ class Meters:
         """Judge a sensor that has been silent for longer than the limit."""
         quantity = self.wiring.quantities[entity_id]
         if quantity is Quantity.PERCENT:
-            return self._soc.overdue(site.battery.capacity_kwh)
+            battery = (site.battery, *site.extra_battery)[list(self._socs).index(entity_id)]
+            return self._socs[entity_id].overdue(battery.capacity_kwh)
         if quantity is Quantity.POWER_FACTOR:
             resting = abs(measure.value) in (0, 1, 100)
         else:

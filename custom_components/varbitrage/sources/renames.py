@@ -35,8 +35,13 @@ def async_follow_renames(hass: HomeAssistant) -> CALLBACK_TYPE:
         if change["action"] != "update" or "old_entity_id" not in change:
             return
         for entry in hass.config_entries.async_entries(DOMAIN):
-            data = renamed(entry.data, {change["old_entity_id"]: change["entity_id"]})
-            if hass.config_entries.async_update_entry(entry, data=data):
+            names = {change["old_entity_id"]: change["entity_id"]}
+            for subentry in entry.subentries.values():
+                # The entry reloads by itself for this.
+                hass.config_entries.async_update_subentry(
+                    entry, subentry, data=renamed(subentry.data, names)
+                )
+            if hass.config_entries.async_update_entry(entry, data=renamed(entry.data, names)):
                 changed.add(entry.entry_id)
                 reloader.async_schedule_call()
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, Literal
 
 from homeassistant.components.recorder import statistics
@@ -116,7 +116,7 @@ def _flows(
     soc, battery_kw = read["soc"], read["battery_kw"]
     if not (site.battery.capacity_kwh or wiring.battery_power):
         battery_kw = np.zeros_like(soc)
-    elif wiring.soc and wiring.soc in recorded:
+    elif wiring.soc and wiring.soc in recorded and not wiring.extra_batteries:
         from_soc = _power_from_soc(site.battery, recorded[wiring.soc]).mean_over(edges_s)
         battery_kw = np.where(np.isnan(battery_kw) & np.isfinite(soc), from_soc, battery_kw)
     pv_kw = read["pv_kw"] if wiring.pv else np.zeros_like(soc)
@@ -152,7 +152,7 @@ def _readings(
     is_dark: Callable[[float], bool],
 ) -> dict[str, Floats]:
     """Return each field of `Reading` for each step, by the rules of the live meters."""
-    names = [spec.name for spec in fields(Reading) if spec.name != "power_parts_kw"]
+    names = [spec.name for spec in fields(Reading) if spec.default != ()]
     table = np.full((len(edges_s) - 1, len(names)), np.nan)
     for step, middle_s in enumerate(((edges_s[:-1] + edges_s[1:]) / 2).tolist()):
         measures = {
@@ -164,8 +164,21 @@ def _readings(
         if asleep and is_dark(middle_s):
             measures |= dict.fromkeys(asleep, Measure(0.0, "kW"))
         if reading := wiring.reading(site, measures).reading:
+            reading = _as_one(site, reading) if wiring.extra_batteries else reading
             table[step] = np.array([getattr(reading, name) for name in names], dtype=np.float64)
     return dict(zip(names, table.T, strict=True))
+
+
+def _as_one(site: Site, reading: Reading) -> Reading:
+    """Return a reading with several batteries' sum and mean. One with no record was not there."""
+    own = zip(reading.batteries(), (site.battery, *site.extra_battery), strict=True)
+    known = [(x.soc, battery.capacity_kwh) for x, battery in own if x.soc is not None]
+    extra_kw = sum(extra.battery_kw or 0.0 for extra in reading.extra_batteries)
+    return replace(
+        reading,
+        soc=sum(soc * kwh for soc, kwh in known) / sum(kwh for _, kwh in known) if known else None,
+        battery_kw=None if reading.battery_kw is None else reading.battery_kw + extra_kw,
+    )
 
 
 def _power_from_soc(battery: Battery, soc: _Recorded) -> Slots:

@@ -8,7 +8,7 @@ from functools import cached_property
 import math
 from typing import Any, Self
 
-from ..core.readings import Reading
+from ..core.readings import BatteryReading, Reading
 from ..core.site import Site
 from .errors import SourceError
 from .units import Quantity, power_factor_fraction, unit_factor
@@ -53,6 +53,7 @@ class Wiring:
     `reactive` holds var, VA or power factor sensors, as `reactive_kind` says. The last two have no
     sign, so for them `reactive_inverted` states that the load is capacitive. With `pv_less_battery`
     the PV sensors give a hybrid's AC power, from which the battery's charging has been taken.
+    Each of the `extra_batteries` has only a battery's sensors.
     """
 
     power: Ids = ()
@@ -78,6 +79,7 @@ class Wiring:
     pv_less_battery: bool = False
     grid_status: str | None = None
     grid_status_inverted: bool = False
+    extra_batteries: tuple[Wiring, ...] = ()
 
     @classmethod
     def from_data(cls, data: Mapping[str, Any]) -> Self:
@@ -85,6 +87,7 @@ class Wiring:
         values: dict[str, Any] = {
             key: tuple(value) if isinstance(value, list) else value for key, value in data.items()
         }
+        values["extra_batteries"] = tuple(map(cls.from_data, data.get("extra_batteries", ())))
         return cls(**values)
 
     @cached_property
@@ -99,7 +102,15 @@ class Wiring:
             (self.battery_reactive, Quantity.REACTIVE),
             (self.excluded, Quantity.ACTIVE),
         )
-        return {entity_id: quantity for ids, quantity in groups for entity_id in ids}
+        own = {entity_id: quantity for ids, quantity in groups for entity_id in ids}
+        return own | {
+            key: x for extra in self.extra_batteries for key, x in extra.quantities.items()
+        }
+
+    @property
+    def batteries(self) -> tuple[Wiring, ...]:
+        """Each battery's sensors."""
+        return (self, *self.extra_batteries)
 
     @property
     def entity_ids(self) -> Ids:
@@ -130,7 +141,10 @@ class Wiring:
 def largest_powers_kw(site: Site) -> tuple[float, float]:
     """Return the most that any meter of a site, and that its battery's, can really show."""
     battery, grid = site.battery, site.grid
-    converter_kw = max(battery.rating_kva, battery.max_charge_kw, battery.max_discharge_kw)
+    converter_kw = sum(
+        max(x.rating_kva, x.max_charge_kw, x.max_discharge_kw)
+        for x in (battery, *site.extra_battery)
+    )
     site_kw = max(
         _LARGEST_HOME_KW,
         10 * (converter_kw + (site.solar.inverter_kva or 0)),
@@ -153,13 +167,8 @@ class _Combiner:
         wiring = self._wiring
         power_kw = self._net(wiring.power, wiring.power_export, wiring.power_inverted)
         reactive_kvar = self._reactive_kvar()
-        soc = self._value(wiring.soc, -1, 102) if wiring.soc else None
-        battery_kw = self._net(
-            wiring.battery_power,
-            wiring.battery_discharge,
-            wiring.battery_power_inverted,
-            self._battery_kw,
-        )
+        first, *extras = map(self._battery, wiring.batteries)
+        battery_kw = first.battery_kw
         battery_kvar = self._net(
             wiring.battery_reactive, (), wiring.battery_reactive_inverted, self._battery_kw
         )
@@ -174,15 +183,22 @@ class _Combiner:
             reactive_kvar=reactive_kvar,
             reactive_at_grid=wiring.reactive_at_grid,
             pv_kw=pv_kw,
-            soc=None if soc is None else min(max(soc, 0.0), 100.0),
+            soc=first.soc,
             battery_kw=battery_kw,
             battery_kvar=battery_kvar,
             excluded_kw=excluded_kw,
             pv_least_kw=None if pv_kw is not None else self._least(wiring.pv, wiring.pv_inverted),
             excluded_least_kw=None if excluded_kw is not None else self._least(wiring.excluded),
             power_parts_kw=self._phases_kw(),
+            extra_batteries=tuple(extras),
         )
         return MeterResult(reading, faults)
+
+    def _battery(self, own: Wiring) -> BatteryReading:
+        soc = self._value(own.soc, -1, 102) if own.soc else None
+        sensors = own.battery_power, own.battery_discharge, own.battery_power_inverted
+        battery_kw = self._net(*sensors, self._battery_kw)
+        return BatteryReading(None if soc is None else min(max(soc, 0.0), 100.0), battery_kw)
 
     def _pv_kw(self, battery_kw: float | None) -> float | None:
         wiring = self._wiring

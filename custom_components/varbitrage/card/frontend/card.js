@@ -4,6 +4,7 @@ import { act } from "./act.js";
 import { configForm, readConfig } from "./config.js";
 import { Controls } from "./controls.js";
 import { converterPlane } from "./converter.js";
+import { Devices } from "./devices.js";
 import { html, show } from "./dom.js";
 import { follow } from "./feed.js";
 import { formatter, preferences } from "./format.js";
@@ -47,6 +48,7 @@ export class VarbitrageCard extends HTMLElement {
   #savings = html("div", { class: "savings" });
   #plan = new PlanInWords();
   #controls = new Controls(this.#act);
+  #devices = new Devices(this.#act);
   #jobs = new Jobs(this.#act);
   #side = html("div", { class: "side" });
   #timeline = new Timeline();
@@ -56,6 +58,7 @@ export class VarbitrageCard extends HTMLElement {
     html("div", { class: "figures" }, this.#figures, this.#savings),
     this.#plan.element,
     this.#controls.element,
+    this.#devices.element,
     this.#timeline.element,
     this.#side,
     html("div", { class: "more" }, this.#plan.steps.element, this.#jobs.element),
@@ -141,6 +144,7 @@ export class VarbitrageCard extends HTMLElement {
     show(this.#savings, !config.hide.includes("savings") && savings(now, format));
     this.#plan.update(shown, !config.hide.includes("plan"), format);
     this.#controls.update(now, control, format);
+    this.#devices.update(now, !config.hide.includes("devices"), Boolean(control), format);
     this.#jobs.update(now, control, format);
     this.#charts.classList.toggle("with-plan", !this.#plan.element.hidden);
     this.#timeline.update(shown, config, format);

@@ -9,6 +9,7 @@ export const SECTIONS = [
   "plan",
   "savings",
   "controls",
+  "devices",
   "price",
   "battery",
   "soc",

@@ -78,6 +78,7 @@ function numberFormats({ language, numberFormat, currency }) {
     axis: make(0, 3),
     factor: make(2, 2),
     kw: make(1, 2, {}, "\u00a0kW"),
+    kwh: make(0, 1, {}, "\u00a0kWh"),
     kvar: make(1, 2, {}, "\u00a0kvar"),
     kva: make(0, 1, {}, "\u00a0kVA"),
     percent: make(0, 0, { style: "unit", unit: "percent" }),

@@ -59,6 +59,7 @@ export function panelsFor(now, series) {
       height: 64,
       traces: [
         now.has_pv && trace("pv_kw", "pv", "area", "solar", "kw"),
+        now.loads.length > 0 && trace("flexible_kw", "flexible", "thin-stairs", "flexible", "kw"),
         trace("load_kw", "load", "line", "ink", "kw"),
       ],
     },

@@ -1,4 +1,4 @@
-// The plan in words, the controls and the jobs.
+// The plan in words, the controls, the devices and the jobs.
 
 export const PARTS = `
 .plan li {
@@ -55,6 +55,15 @@ label { display: grid; gap: 2px; font-size: 12px; color: var(--muted); }
 .commands span { flex: 1; }
 .commands li::before { content: ""; flex: none; width: 8px; height: 12px; background: var(--command); }
 .commands .goal::before { height: 8px; rotate: 45deg; }
+
+.devices ul { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(100%, 320px), 1fr)); gap: 8px 16px; }
+.devices li {
+  display: flex; align-items: center; gap: 8px; padding-inline-start: 10px; line-height: 1.35;
+  border-inline-start: 3px solid var(--colour); overflow-wrap: anywhere;
+}
+.devices li div { flex: 1; }
+.devices b { font-weight: 500; }
+.devices li .error { margin-top: 2px; }
 
 .jobs > div { display: grid; grid-template-columns: repeat(auto-fit, minmax(240px, 1fr)); gap: 16px; }
 .jobs p { margin-top: 6px; }

@@ -25,6 +25,7 @@ export const STYLES = `
 .charge { --colour: var(--charge); }
 .discharge { --colour: var(--discharge); }
 .level, .good { --colour: var(--good); }
+.flexible { --colour: var(--command); }
 .reactive { --colour: var(--reactive); }
 .ink { --colour: var(--ink); }
 .muted { --colour: color-mix(in srgb, var(--muted) 70%, transparent); }

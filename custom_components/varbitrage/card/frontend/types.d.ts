@@ -15,6 +15,8 @@ interface Measures {
   solar_kvar: number;
   soc: Figure;
   load_kw: Figure;
+  /** The planned part of the load. Of the past it is unknown. */
+  flexible_kw: Figure;
   pv_kw: Figure;
   corrected_pf: Figure;
   uncorrected_pf: Figure;
@@ -43,6 +45,30 @@ export interface Now extends Measures {
   has_reactive: boolean;
   has_solar_kvar: boolean;
   converter: Converter | null;
+  loads: Load[];
+  /** Empty unless there are several. */
+  batteries: Battery[];
+}
+
+export interface Load {
+  name: string;
+  why: string;
+  asked_kw: number;
+  measured_kw: Figure;
+  left_kwh: Figure;
+  by_s: Figure;
+  short_kwh: number;
+  spells: [number, number][];
+  switch: { kind: "charge_now" | "requested"; entity_id: string | null; is_on: boolean };
+}
+
+export interface Battery {
+  /** Null for the entry's own. */
+  name: string | null;
+  soc: Figure;
+  asked_kw: number;
+  measured_kw: Figure;
+  dropout: "sensors" | "astray" | null;
 }
 
 /** `entity_name` is there if the subject is an entity. */

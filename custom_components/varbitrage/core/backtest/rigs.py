@@ -58,7 +58,7 @@ class IdealRig:
         if loop.loads or loop.fleet:
             bookings.foresee(end_s - start_s)
             self._read(start_s, home.conditions[max(seen, 0)], socs, None)
-        planning.plan_if_due(start_s, socs[0], bool(loop.loads and loop.loads.has_news(start_s)))
+        planning.plan_if_due(start_s, socs[0], loop.wants_plan(start_s))
         if loop.loads:
             live = _as_planned(loop, start_s) if blind else loop.live
             loop.loads.steer(start_s, live, True, end_s - start_s)
@@ -148,9 +148,7 @@ class RealRig:
         """Take one turn. Return the battery's P, the PV's, and the Q of each."""
         loop, planning, inverter = self.loop, self._planning, self.inverter
         if loop.live:
-            planning.plan_if_due(
-                now_s, loop.live.soc, bool(loop.loads and loop.loads.has_news(now_s))
-            )
+            planning.plan_if_due(now_s, loop.live.soc, loop.wants_plan(now_s))
         setpoint = loop.decide(now_s)
         if loop.due(now_s, self.pace):
             self.write(now_s, setpoint)

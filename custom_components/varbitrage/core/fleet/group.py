@@ -9,7 +9,7 @@ import math
 from ..batteries import battery_names, own_sites
 from ..controller import Controller
 from ..learning import Abilities, Learner
-from ..readings import BatteryReading, Reading
+from ..readings import Reading
 from ..setpoint import SAFE, Live, Mode, Setpoint, plain_mode, summed
 from ..site import Site
 from .member import Member
@@ -33,8 +33,7 @@ class Fleet:
         """Take each battery's sensors, and return the reading with their sum and their mean."""
         if reading is None:
             return None
-        own = (BatteryReading(reading.soc, reading.battery_kw, soc_s), *reading.extra_batteries)
-        for (member, site), sensors in zip(self._pairs(), own, strict=True):
+        for (member, site), sensors in zip(self._pairs(), reading.batteries(soc_s), strict=True):
             member.read(site, now_s, sensors)
         standings = self._controller.standings = tuple(
             x.standing(site, now_s) for x, site in self._pairs()

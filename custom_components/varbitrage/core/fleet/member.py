@@ -9,6 +9,7 @@ import numpy as np
 
 from ..learning import Learner
 from ..observer.charge import Charge
+from ..observer.following import Response
 from ..observer.observer import BRIDGE_S
 from ..observer.recent import Recent
 from ..physics import stored_rate_kw
@@ -32,7 +33,10 @@ class Dropout(StrEnum):
 
 
 class Member:
-    """`asked` is its setpoint, and `written` what its driver says has reached it."""
+    """`asked` is its setpoint, and `written` what its driver says has reached it.
+
+    It is `suspect` from when it is left out for going astray until it is seen to obey again.
+    """
 
     def __init__(self, name: str, learner: Learner, exact: bool) -> None:
         self.name, self.learner = name, learner
@@ -40,7 +44,7 @@ class Member:
         self.written: Setpoint | None = None
         self.reading = BatteryReading()
         self.dropout: Dropout | None = None
-        self.suspect = False
+        self.suspect = self._followed = False
         self._exact, self._charge, self._powers = exact, Charge(exact), Recent(always=0.0)
         self._soc_s = self._power_s = self._retry_s = self._own_way_s = -math.inf
         self._missed_s = self._contrary_s = self._idle_s = self._own_way = 0.0
@@ -59,6 +63,13 @@ class Member:
         """Its power: as measured or, with no sensor, as told."""
         sensed_kw = self.reading.battery_kw
         return self.in_force.battery_kw if sensed_kw is None else sensed_kw
+
+    @property
+    def response(self) -> Response:
+        """Whether it does as it is asked."""
+        if self.asked.mode is Mode.OFF or not (self._followed or self.suspect):
+            return Response.WATCHING
+        return Response.NOT_FOLLOWING if self.suspect else Response.FOLLOWING
 
     def soc(self, site: Site) -> float | None:
         """Return the best estimate of its charge, if it has ever had one."""
@@ -119,7 +130,8 @@ class Member:
         self._contrary_s = max(self._contrary_s + (seconds if contrary else -seconds / 2), 0.0)
         if max(map(abs, asked)) > 2 * _NEAR_KW:
             self._idle_s = max(self._idle_s + (seconds if idle else -2 * seconds), 0.0)
-            self.suspect &= missed or self.in_force.mode not in FORCING
+            if not missed and self.in_force.mode in FORCING and abs(sensed_kw) > 2 * _NEAR_KW:
+                self._followed, self.suspect = True, False
         if contrary:
             self._own_way, self._own_way_s = math.copysign(1.0, sensed_kw), now_s
         if self._contrary_s >= _CONTRARY_S or self._idle_s >= _IDLE_S:
