@@ -14,6 +14,7 @@ from homeassistant.components.recorder.statistics import STATISTIC_UNIT_TO_UNIT_
 from homeassistant.core import HomeAssistant
 from homeassistant.helpers.recorder import get_instance
 
+from .devices import Devices
 from .home import Home
 from .inverter import OWN, STANDBY
 from .sensor import METERS
@@ -45,6 +46,7 @@ def live_through_past(now: datetime) -> tuple[Home, Rows]:
         for meter in METERS:
             rows[meter.key].append(_row(start, [meter.value_fn(home)]))
     home.advance_to(now)
+    home.devices = Devices()
     home.inverter.write(now.timestamp(), remote=False, mode=OWN)
     return home, rows
 

@@ -52,9 +52,9 @@ class Shares:
     def best_order(self, held: Order) -> Order:
         """Return the order to decide in. Those go first whose power the others must work around."""
         able = [n for n, each in enumerate(self._standings) if each.able]
-        first = tuple(
-            n for n in able if self._fixed[n] or self._sites[n].battery.hold_stores_surplus
-        )
+        sunny = self._at.now.pv_kw.item() > self._at.now.load_kw.item()
+        stores = [sunny and site.battery.hold_stores_surplus for site in self._sites]
+        first = tuple(n for n in able if self._fixed[n] or stores[n])
         rest = [n for n in able if n not in first]
         turns = (
             permutations(rest)

@@ -204,9 +204,7 @@ class Loop:
         observer, live = self.observer, self.live
         in_control = live is not None and not (observer.blind or observer.grid_lost)
         if self.loads:
-            self.loads.steer(
-                now_s, None if observer.blind else live, in_control and self.enabled, hold_s
-            )
+            self.loads.steer(now_s, live if in_control else None, self.enabled, hold_s)
         self._propose(now_s, live if in_control else None, hold_s)
         asked = self.proposed if self.enabled else SAFE
         if self.enabled and live and not observer.grid_lost:

@@ -101,6 +101,7 @@ class Form:
     defaults: Mapping[str, Any] = field(default_factory=dict)
     # Choices that may be left empty.
     clearable: tuple[str, ...] = ()
+    is_last: bool = False
 
     @property
     def keys(self) -> list[str]:
@@ -141,7 +142,7 @@ class Form:
             data_schema=probatio.Schema(schema),
             errors=errors,
             description_placeholders={**(texts or {}), **placeholders},
-            last_step=isinstance(flow, OptionsFlow),
+            last_step=self.is_last or isinstance(flow, OptionsFlow),
         )
 
     async def _async_refusal(self, flow: Flow, error: FieldError) -> _Errors:

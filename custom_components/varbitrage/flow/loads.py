@@ -89,6 +89,7 @@ class CarFlow(_LoadFlow):
             "capacity_kwh": number("kWh"),
             "from_battery": SWITCH,
         },
+        is_last=True,
         required=("name", "plugged", "power", "max_kw"),
         defaults={"min_kw": 1.4, "from_battery": False},
     )
@@ -121,6 +122,7 @@ class ApplianceFlow(_LoadFlow):
             "interruptible": SWITCH,
             "power": ONE_SENSOR,
         },
+        is_last=True,
         required=("name", "power_kw", "run_minutes"),
         defaults={
             "earliest": "07:00:00",

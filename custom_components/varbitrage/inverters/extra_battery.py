@@ -109,5 +109,6 @@ def _with_sensors(sized: Form) -> Form:
         sized,
         fields={"name": NAME, **first, **sized.fields},
         sections={"signs": signs, **sized.sections},
+        is_last=True,
         required=("name", *first, *sized.required),
     )

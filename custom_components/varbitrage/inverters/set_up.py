@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
+from abc import ABCMeta, abstractmethod
 import asyncio
 from collections.abc import Sequence
 from typing import Any
@@ -23,7 +23,7 @@ from .recognition import Inverter, recognise, resolve, without_controls
 NONE = "none"
 
 
-class InverterSteps[R: FlowResult[Any, Any]](FlowHandler[Any, R, Any], ABC):
+class InverterSteps[R: FlowResult[Any, Any]](FlowHandler[Any, R, Any], metaclass=ABCMeta):
     """Fills `_data["inverter"]`."""
 
     _entry: ConfigEntry | None

@@ -25,7 +25,7 @@ export const STYLES = `
 .charge { --colour: var(--charge); }
 .discharge { --colour: var(--discharge); }
 .level, .good { --colour: var(--good); }
-.flexible { --colour: var(--command); }
+.flexible { --colour: var(--primary-color); }
 .reactive { --colour: var(--reactive); }
 .ink { --colour: var(--ink); }
 .muted { --colour: color-mix(in srgb, var(--muted) 70%, transparent); }

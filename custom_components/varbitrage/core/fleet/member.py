@@ -132,7 +132,7 @@ class Member:
             self._idle_s = max(self._idle_s + (seconds if idle else -2 * seconds), 0.0)
             if not missed and self.in_force.mode in FORCING and abs(sensed_kw) > 2 * _NEAR_KW:
                 self._followed, self.suspect = True, False
-        if contrary:
+        if contrary and not any(asked):
             self._own_way, self._own_way_s = math.copysign(1.0, sensed_kw), now_s
         if self._contrary_s >= _CONTRARY_S or self._idle_s >= _IDLE_S:
             self.dropout, self.suspect = self.dropout or Dropout.ASTRAY, True

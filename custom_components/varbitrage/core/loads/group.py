@@ -18,7 +18,7 @@ from .load import Load, LoadReading
 from .steering import Scene, Steering
 
 # The home's power is smoothed over this time, so that a passing cloud moves only the battery.
-_SMOOTH_S = 90.0
+_SMOOTH_S = 120.0
 _NEWS_KWH = 1.0
 _NO_SENSORS = LoadReading()
 
@@ -66,11 +66,10 @@ class Loads:
         for load in self.all:
             load.count(seconds)
 
-    def steer(self, now_s: float, live: Live | None, in_control: bool, hold_s: float = 0.0) -> None:
-        """Give each load its power. Out of control, none follows a plan."""
+    def steer(self, now_s: float, live: Live | None, enabled: bool, hold_s: float = 0.0) -> None:
+        """Give each load its power. Switched off, or with no `live` home, none follows a plan."""
         controller, limit_kw = self._controller, self._controller.site.grid.import_limit_kw
         home = live and live.without_flexible()
-        calm = home and self._smoothed(now_s, home, hold_s)
         net_kw = (
             live.load_kw - live.pv_kw + min(_known(live.battery_kw), 0.0) if live else -math.inf
         )
@@ -78,15 +77,16 @@ class Loads:
         self._breach_s = min(self._breach_s, now_s) if over else math.inf
         # The battery gets the first chance to mend a breach.
         breach = now_s - self._breach_s >= controller.site.dispatch.min_interval_s
-        usable = in_control and live is not None
+        calm = home and self._smoothed(now_s, home, breach or bool(hold_s))
+        usable = enabled and live is not None
         step = (controller.plan, controller.step_at(now_s)) if usable else None
         for steering in [x for x in self._steering if x.due(now_s, step, breach)]:
-            load, seen = steering.load, home if breach else calm
-            wanted = seen and usable and load.need(now_s)
-            at = controller.instant(now_s, seen, hold_s) if seen and wanted else None
+            load = steering.load
+            wanted = usable and load.need(now_s)
+            at = controller.instant(now_s, calm, hold_s) if calm and wanted else None
             room_kw = limit_kw - net_kw + load.drawn_kw
             at = at and self._beside_others(at, load)
-            steering.decide(now_s, Scene(at, room_kw, in_control, hold_s))
+            steering.decide(now_s, Scene(at, room_kw, enabled, hold_s))
 
     def _beside_others(self, at: Instant, load: Load) -> Instant:
         """Count in the other loads: those that have decided, and what is planned for the rest."""
@@ -113,9 +113,9 @@ class Loads:
         for steering in self._steering:
             steering.decide(now_s, Scene(None, math.inf, False))
 
-    def _smoothed(self, now_s: float, home: Live, hold_s: float) -> Live:
+    def _smoothed(self, now_s: float, home: Live, anew: bool) -> Live:
         then_s, load_kw, pv_kw = self._smooth or (-math.inf, 0.0, 0.0)
-        kept = math.exp(-abs(now_s - then_s) / _SMOOTH_S) * (not hold_s)
+        kept = math.exp(-abs(now_s - then_s) / _SMOOTH_S) * (not anew)
         load_kw, pv_kw = (
             new + kept * (old - new) for old, new in ((load_kw, home.load_kw), (pv_kw, home.pv_kw))
         )

@@ -98,7 +98,7 @@ class Steering:
             # With no later chance, only the import limit holds it back.
             need, later = replace(need, finish_by_s=math.inf, energy_kwh=1e6), later.spent()
         power_kw = best_load_kw(at, need, later, None if new_step else running)
-        if scene.hold_s:
+        if scene.hold_s or load.why in (Why.MEASURING, Why.REQUESTED):
             return power_kw
         dwell_s = _PLANNED_DWELL_S if new_step or flat_out else _DWELL_S
         if (power_kw > 0) != running and 0 <= now_s - self._switched_s < dwell_s:

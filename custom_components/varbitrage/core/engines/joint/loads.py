@@ -141,7 +141,7 @@ class _Search:
             margins = Margins.of(
                 self._site, problem.conditions[steps], terms[steps], window, answer, planned_kw
             )
-            # Ties go to where the free powers were, which the battery could serve, then to sooner.
+            # Ties go to where the free powers were, which the battery could serve.
             bias = lateness(problem, window)
             bias = bias - 3 * bias.max() * lumped(window, planned_kw)
             cost = margins.cost + (bias * window.hours)[:, None] * margins.power_kw

@@ -16,7 +16,7 @@ from ...flexible import Window, with_flexible
 from ...peak_bill import charge_per_kw
 from ...physics import active_flows, curtailment_floor_kw, power_bounds
 from ...problem import Problem, Terms, beyond_limits_kw
-from ...series import DAY_S, Floats, Ints
+from ...series import DAY_S, HOUR_S, Floats, Ints
 from ...site import Grid
 from ...tariff import energy_rate, wear_rate
 from ..deadline import Deadline
@@ -26,7 +26,7 @@ from ..terms import cost_tolerance, goal_price, targets_kwh, typical_price
 from .layout import Cast, Layout
 from .linear import Linear
 
-# Of equally cheap times a load takes the earlier: each day's wait costs this share of a price.
+# A day away from the best of equally cheap times costs this share of a price.
 LATENESS = 3e-4
 # The method ends this close to zero, as a share of the largest power.
 _HAZE = 2e-4
@@ -235,7 +235,11 @@ class _Model:
 
 
 def lateness(problem: Problem, window: Window) -> Floats:
-    """Return a slight price per kWh in each step of a window, which rises with the wait."""
-    start_s = problem.edges_s[window.steps]
-    span_s = max(window.hours.sum() * DAY_S / 24, DAY_S)
-    return np.asarray(LATENESS * typical_price(problem) * (start_s - start_s[:1]) / span_s)
+    """Return a slight price per kWh in each step of a window, to choose among equal prices.
+
+    It is least just after the last surplus, when it is known what the sun gave, or else at once.
+    """
+    start_s, now = problem.edges_s[window.steps], problem.conditions[window.steps]
+    best_s = np.append(start_s[:1], start_s[now.pv_kw > now.load_kw])[-1:]
+    span_s = max(window.hours.sum() * HOUR_S, DAY_S)
+    return np.asarray(LATENESS * typical_price(problem) * np.abs(start_s - best_s) / span_s)
