@@ -16,13 +16,16 @@ _MOST_CELLS = 60_000
 _EXACT_KWH = 1e-9
 
 
-def placements(window: Window, margins: Margins, short_price: float) -> Iterator[Floats]:
+def placements(window: Window, margins: Margins, short_price: float, chosen: Bools | None = None) -> Iterator[Floats]:
     """Yield powers for the window's steps that keep the load's rules, the cheapest first."""
     hours, energy_kwh = window.hours, window.load.energy_kwh
     least_kwh, (width_kwh, price) = window.least_kw * hours, margins.pieces(hours)
     most_choices = max(_MOST_CELLS // (width_kwh.size + len(hours)), 4)
     choose = _scattered if window.load.interruptible else _stretches
-    on, last = choose(window, margins.entry_price(hours), short_price, most_choices)
+    entry_price = margins.entry_price(hours)
+    if chosen is not None:
+        entry_price = entry_price - chosen * (entry_price < short_price) * short_price
+    on, last = choose(window, entry_price, short_price, most_choices)
 
     order = price.ravel().argsort(kind="stable")
     order = order[(width_kwh.ravel()[order] > 0) & (price.ravel()[order] < short_price)]

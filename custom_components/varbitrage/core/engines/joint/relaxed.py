@@ -46,6 +46,7 @@ class Relaxed:
 
     layout: Layout
     worth: Floats
+    step_price: Floats
     terms: Terms
 
 
@@ -76,7 +77,7 @@ def relax(
     for steps, raised in model.raises:
         caps_kw[steps] += x[raised]
     layout = Layout(battery_kw, flexible_kw)
-    return Relaxed(layout, -prices[flows[0][3]], replace(terms, peak_cap_kw=caps_kw))
+    return Relaxed(layout, -prices[flows[0][3]], -prices[model.balance], replace(terms, peak_cap_kw=caps_kw))
 
 
 def cleared(window: Window, bound: Bounds, power_kw: Floats) -> Floats:
@@ -123,7 +124,7 @@ class _Model:
         loads_kw = most.load_kw - self._now.load_kw
         self._high_kw = np.maximum(high_kw, power_bounds(site, most)[1] + loads_kw)
         self.linear = Linear()
-        self._balance = self.linear.rows(self._steps, self._low_kw)
+        self.balance = self.linear.rows(self._steps, self._low_kw)
         self.raises: list[tuple[Ints, Ints]] = []
 
     def grid(self) -> None:
@@ -147,7 +148,7 @@ class _Model:
             piece = self.linear.variables(
                 np.where(real, least_price, 0.0) * self._hours, width_kw * real
             )
-            self.linear.add(self._balance, piece, -1.0)
+            self.linear.add(self.balance, piece, -1.0)
             imports.append((piece, imported_kw / np.maximum(width_kw, 1e-7)))
         if grid.bills_peaks:
             self._peaks(grid, np.maximum(grid_kw[0], 0.0), imports, float(grid_kw.max()))
@@ -197,8 +198,8 @@ class _Model:
         free_kw = np.minimum(self._clipped_kw, high_kw) * site.solar.hybrid
         charge, free = (linear.variables(calm * hours, kw) for kw in (high_kw - free_kw, free_kw))
         discharge = linear.variables((calm + wear) * hours, -low_kw * (self._terms.way <= 0))
-        linear.add(self._balance, charge, 1.0)
-        linear.add(self._balance, discharge, -1.0)
+        linear.add(self.balance, charge, 1.0)
+        linear.add(self.balance, discharge, -1.0)
 
         floor_kwh = min(battery.floor_kwh, problem.stored_kwh)
         range_kwh = max(battery.ceiling_kwh, problem.stored_kwh) - floor_kwh
@@ -223,7 +224,7 @@ class _Model:
         needed_kwh = max(window.load.energy_kwh - float(bound.least_kw @ hours), 0.0)
         room_kw = (bound.most_kw - bound.least_kw) * (needed_kwh > 1e-9)
         draw = linear.variables(lateness(self._whole, window) * hours, room_kw)
-        linear.add(self._balance[steps], draw, 1.0)
+        linear.add(self.balance[steps], draw, 1.0)
         if room_kw.any():
             rows = linear.rows(steps, (steps == steps[0]) * needed_kwh)
             short_price = self._cast.short_price * (steps == steps[-1])
