@@ -169,7 +169,7 @@ class _Search:
         """
         cast, window = self._cast, self._cast.windows[number]
         yielding = [n for n in range(len(cast.loads)) if n not in self._lumpy[: done - 1]]
-        margins = self._margins(number, placed, self._at_price(placed, window.steps), yielding)
+        margins = self._margins(number, placed, self._at_price(placed, window.steps), yielding, shared=True)
         least = placed.relaxed.step_price[window.steps, None] * margins.power_kw
         margins, flexible_kw = replace(margins, cost=np.maximum(margins.cost, least)), placed.flexible_kw.copy()
         flexible_kw[number, window.steps] = next(placements(window, margins, cast.short_price))
@@ -179,12 +179,16 @@ class _Search:
         range_kwh = self._site.battery.ceiling_kwh - self._site.battery.floor_kwh
         return Answer.at_price(placed.relaxed.worth[steps], placed.answer.battery_kw[steps], range_kwh)
 
-    def _margins(self, number: int, placed: Placed, answer: Answer, absent: list[int]) -> Margins:
+    def _margins(self, number: int, placed: Placed, answer: Answer, absent: list[int], shared: bool = False) -> Margins:
         cast, window = self._cast, self._cast.windows[number]
         steps, others_kw = window.steps, placed.flexible_kw.copy()
         planned_kw, others_kw[absent] = placed.flexible_kw[number, steps], 0.0
         problem = replace(cast.loaded(others_kw), site=self._site)
         terms = with_shared_caps(problem, placed.answer.terms, cast.loaded(placed.flexible_kw).conditions)
+        if shared:
+            # A higher cap is paid for once, by all the steps that the load runs in.
+            count = window.load.energy_kwh / (window.load.least_kw * window.hours.mean())
+            terms = replace(terms, peak_price=terms.peak_price / max(count, 1.0))
         margins = Margins.of(self._site, problem.conditions[steps], terms[steps], window, answer, planned_kw)
         # Ties go to where the free powers were, which the battery could serve.
         bias = lateness(problem, window)
