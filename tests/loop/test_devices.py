@@ -152,7 +152,7 @@ async def zoe(garage):
 
 
 async def plug_in(garage):
-    """The first time, the car gets a few minutes to show its power."""
+    """Plug in, and wait while a new car shows its power."""
     garage.socket = "Preparing"
     await garage.run(360)
 

@@ -13,7 +13,10 @@ from custom_components.varbitrage.core.physics import Conditions, idle
 from custom_components.varbitrage.core.problem import Problem
 from custom_components.varbitrage.core.settings import read_site
 
+from custom_components.varbitrage.core.site import ExtraBattery, Flexible, Mode
+
 from .cases import START_S, at, on_engine
+from .seeded import drawn_problem
 
 # How many loads and batteries a group's homes have, at least and at most, and their traits.
 GROUPS = {
@@ -122,3 +125,28 @@ def joint_shortfall(problem, plan=None):
     """Return builtin's shortfall as a share of cvxpy's gain. A gain under 0.5 counts as 0.5."""
     optimum = joint_gain(solve(on_engine(problem, "cvxpy")))
     return (optimum - joint_gain(plan or solve(problem))) / max(abs(optimum), 0.5)
+
+
+def with_devices(problem, seed):
+    """Add awkward loads and batteries to one of the single battery's seeded problems."""
+    rng, site, edges_s = np.random.default_rng([seed, 18]), problem.site, problem.edges_s
+    loads = []
+    for number in range(rng.integers(0, 4)):
+        start_s, end_s = np.sort(rng.uniform(edges_s[0] - 1800, edges_s[-1] + 1800, 2))
+        if rng.random() < 0.5:
+            start_s, end_s = start_s // 900 * 900, end_s // 900 * 900 + 900
+        most_kw = rng.choice([0.5, 2.0, 11.0])
+        energy_kwh = most_kw * rng.choice([0, 0.05, 0.25, 1, rng.uniform(0, 3), 10])
+        figures = energy_kwh, most_kw, most_kw * rng.choice([0, 0.3, 0.9, 1]), start_s, end_s
+        loads.append(Flexible(f"load {number}", *figures, *(rng.random(2) < 0.6).tolist()))
+    extras = []
+    for number in range(rng.integers(not loads, 3)):
+        other = drawn_problem(
+            rng.choice(["features", "abilities", "modes"]), seed + 1000 * (number + 1)
+        ).site.battery
+        extras.append(
+            ExtraBattery(**vars(other) | {"initial_soc": rng.uniform(0, 100)}, name=f"b{number}")
+        )
+    if any(x.modes and Mode.HOLD not in x.modes for x in (site.battery, *extras)):
+        extras = []
+    return replace(problem, site=replace(site, flexible=tuple(loads), extra_battery=tuple(extras)))

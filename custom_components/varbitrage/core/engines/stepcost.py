@@ -67,7 +67,8 @@ class StepCost:
         """Return the sorted powers at which the cost's slope may jump, from bound to bound."""
         site, now, battery = self._site, self._now, self._site.battery
         low, high = power_bounds(site, now)
-        if (way := self._terms.way).any():
+        # A mode's power cannot be cut short, so for those `rate` makes the wrong way dear.
+        if not battery.modes and (way := self._terms.way).any():
             low, high = low * (way <= 0), high * (way >= 0)
         net_kw, offered_kw = now.load_kw - now.pv_kw, np.maximum(now.pv_kw, 0.0)
         powers = [low, high, np.zeros(1)]
@@ -159,6 +160,8 @@ class StepCost:
         if site.battery.min_power_kw:
             astray_kw = np.minimum(size_kw, site.battery.min_power_kw - size_kw)
             rate = rate + HARD_RANK * terms.limit_price * _beyond_rounding(astray_kw)
+        if site.battery.modes and terms.way.any():
+            rate = rate + HARD_RANK * terms.limit_price * np.maximum(-terms.way * battery_kw, 0.0)
         if self._usage:
             rate = rate + self._usage * converter_kw**2
         if self._reactive:

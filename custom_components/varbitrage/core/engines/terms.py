@@ -69,6 +69,11 @@ def goal_price(problem: Problem) -> float:
     return _RANK * dearest / (battery.charge_efficiency * battery.discharge_efficiency)
 
 
+def short_price(problem: Problem) -> float:
+    """Return the price per kWh that a flexible load lacks: above a goal's, below a grid limit's."""
+    return _RANK / 2 * goal_price(problem)
+
+
 def limit_price(problem: Problem) -> float:
     """Return the price per kWh beyond a grid limit, which beats all goals together."""
     return _RANK * goal_price(problem) * max(len(problem.site.goal), 1)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..dispatch_peak import live_terms
 from ..engines.joint.margins import Answer, Margins
-from ..engines.terms import goal_price
+from ..engines.terms import short_price
 from ..flexible import Window
 from ..problem import Later
 from ..reactive import Instant
@@ -45,7 +45,7 @@ def best_load_kw(at: Instant, need: Flexible, later: Later, running: bool | None
     power_kw = np.append(0.0, margins.power_kw)
     kwh = np.minimum(power_kw * hours, need.energy_kwh)
     cost = np.append(0.0, margins.cost) * kwh / np.maximum(power_kw * hours, 1e-12)
-    cost += later.cost(end_s, need.energy_kwh - kwh, goal_price(at.plan.problem))
+    cost += later.cost(end_s, need.energy_kwh - kwh, short_price(at.plan.problem))
     price = max(abs(home.buy.item()), abs(home.sell.item()), 1e-3)
     cost += _STICKY * price * np.abs(kwh - wanted_kw * hours)
     if running is not None:

@@ -30,7 +30,9 @@ def assemble(cast: Cast, flexible_kw: Floats, plans: Sequence[Plan]) -> Plan:
     if len(plans) == 1:
         return replace(plans[0], joint=Joint(cast.asked, loads, {}))
     battery_kw = np.array([plan.run.battery_kw for plan in plans])
-    if np.minimum(-battery_kw.min(axis=0), battery_kw.max(axis=0)).max() > TOLERANCE:
+    drawn_kw = battery_kw.copy()
+    drawn_kw[0] -= np.clip(battery_kw[0], 0.0, cast.clipped_kw)
+    if np.minimum(-drawn_kw.min(axis=0), drawn_kw.max(axis=0)).max() > TOLERANCE:
         raise PlanError("the plan has one battery charge another")
     problem, terms = cast.loaded(flexible_kw), replace(plans[0].terms, way=np.zeros(0))
     now = problem.conditions

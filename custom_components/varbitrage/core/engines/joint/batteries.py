@@ -14,35 +14,35 @@ from .layout import Cast, Layout
 from .placing import in_same_steps
 from .relaxed import relax
 
-_MOST_ROUNDS = 2
-_PATIENCE = 2
+_ROUNDS, _LOSSY_ROUNDS = 2, 3
 
 
 def share_out(cast: Cast, flexible_kw: Floats, terms: Terms, deadline: Deadline) -> Layout:
-    """Return powers with which no battery opposes another. The loads keep their steps."""
+    """Return powers with which no battery opposes another. The loads keep their steps.
+
+    A running loss is spread over the power that each battery had in the round before.
+    """
     batteries = [cast.alone(number) for number in range(len(cast.sites))]
     rows = zip(cast.windows, flexible_kw, strict=True)
     bounds = [in_same_steps(window, row[window.steps]) for window, row in rows]
-    lossy, likely_kw = (
-        any(site.battery.running_loss_kw for site in cast.sites),
-        np.full_like(terms.way, np.inf),
-    )
-    for _ in range(_MOST_ROUNDS):
+    lossy = any(site.battery.running_loss_kw for site in cast.sites)
+    likely_kw = np.full((len(batteries), len(terms.way)), np.inf)
+    for _ in range(_LOSSY_ROUNDS if lossy else _ROUNDS):
         layout = relax(cast, batteries, bounds, terms, deadline, likely_kw).layout
-        battery_kw, total_kw = layout.battery_kw, layout.battery_kw.sum(axis=0)
-        loaded = cast.loaded(layout.flexible_kw)
-        opposed = battery_kw.min(axis=0) * battery_kw.max(axis=0) < 0
+        loaded, total_kw = cast.loaded(layout.flexible_kw), layout.battery_kw.sum(axis=0)
+        along_kw = layout.battery_kw * (layout.battery_kw * total_kw > 0)
+        battery_kw = along_kw * total_kw / np.where(total_kw, along_kw.sum(axis=0), 1.0)
+        if any(any(least_powers_kw(site.battery)) for site in cast.sites):
+            battery_kw = _in_turns(batteries, loaded, battery_kw)
+        opposed = layout.battery_kw.min(axis=0) * layout.battery_kw.max(axis=0) < 0
         if not (lossy or opposed.any()):
             break
-        way = np.where(total_kw < 0, -1.0, 1.0) * (opposed | (total_kw != 0))
-        terms = replace(terms, way=way * opposed.any())
-        likely_kw = np.abs(
-            np.where(total_kw, total_kw, loaded.conditions.load_kw - loaded.conditions.pv_kw)
-        )
-    along_kw = battery_kw * (battery_kw * total_kw > 0)
-    battery_kw = along_kw * total_kw / np.where(total_kw, along_kw.sum(axis=0), 1.0)
-    if any(any(least_powers_kw(site.battery)) for site in cast.sites):
-        battery_kw = _in_turns(batteries, loaded, battery_kw)
+        if opposed.any():
+            terms = replace(
+                terms, way=np.where(opposed, np.copysign(1.0, total_kw), np.sign(total_kw))
+            )
+        net_kw = loaded.conditions.load_kw - loaded.conditions.pv_kw
+        likely_kw = np.abs(np.where(battery_kw, battery_kw, np.where(total_kw, total_kw, net_kw)))
     return Layout(battery_kw, layout.flexible_kw)
 
 
@@ -62,9 +62,7 @@ def _in_turns(batteries: list[Problem], loaded: Problem, battery_kw: Floats) -> 
         most_kw = np.clip(room_kw, 0.0, way * (high_kw, low_kw)[side][:, step])
         owed_kw += battery_kw[:, step]
         # One that can take all goes first, unless another has more to catch up than it can at once.
-        order = np.lexsort(
-            (-way * owed_kw, most_kw < way * total_kw, way * owed_kw < _PATIENCE * most_kw)
-        )
+        order = np.lexsort((-way * owed_kw, most_kw < way * total_kw, way * owed_kw < most_kw))
         taken_kw = np.diff(np.minimum(most_kw[order].cumsum(), way * total_kw), prepend=0.0)
         turns_kw[order, step] = way * taken_kw
         owed_kw -= turns_kw[:, step]

@@ -14,7 +14,7 @@ from ...problem import Problem
 from ...series import Floats
 from ...site import Site
 from ..check import TOLERANCE
-from ..terms import goal_price
+from ..terms import short_price
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,8 +46,14 @@ class Cast:
 
     @cached_property
     def short_price(self) -> float:
-        """The price per kWh of a need left unmet: as for a goal, only a grid limit goes first."""
-        return goal_price(self.whole)
+        """The price per kWh of a need left unmet."""
+        return short_price(self.whole)
+
+    @cached_property
+    def clipped_kw(self) -> Floats:
+        """The PV that a hybrid would clip: out of the grid's reach, and free to its own battery."""
+        first, pv_kw = self.sites[0], self.whole.conditions.pv_kw
+        return np.asarray(np.maximum(pv_kw - first.battery.rating_kva, 0.0) * first.solar.hybrid)
 
     def short_cost(self, flexible_kw: Floats) -> float:
         """Return the price of all unmet needs."""

@@ -9,12 +9,15 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ...problem import PlanError
 from ...series import Floats, Ints
 from ..deadline import Deadline
 
 _MOST_ITERATIONS = 60
 _LEAST_BLOCK = 24
 _NO_ROOM = 1e-9
+# So many tolerances from the optimum, the method has failed.
+_USELESS = 1e4
 
 
 class Linear:
@@ -118,7 +121,7 @@ def _interior(
     matrix: _Matrix, total: Floats, cost: Floats, most: Floats, tolerance: float, deadline: Deadline
 ) -> tuple[Floats, Floats]:
     """Follow the central path. `room` has each variable's distance from its two bounds."""
-    x = np.minimum(most / 2, float(np.median(most)) / 2)
+    x = most / 2
     room, prices = np.array([x, most - x]), np.zeros(matrix.height)
     worth = np.maximum([cost, -cost], 0.0) + float(np.abs(cost * x).mean() + tolerance) / room
     best, least = (x, prices), np.inf
@@ -148,6 +151,8 @@ def _interior(
                 aim = ((reached / gap) ** 3 * gap / room.size - d_room * d_worth) / room - worth
         room, worth = room + primal * d_room, worth + dual * d_worth
         prices = prices + dual * d_prices
+    if least > _USELESS * tolerance + 0.01 * float(np.abs(cost) @ best[0]):
+        raise PlanError("the loads and batteries could not be laid out together")
     return best
 
 

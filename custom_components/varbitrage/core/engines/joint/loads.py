@@ -1,56 +1,81 @@
-"""Places the loads against the battery's marginal cost, replans it, and repeats while that gains."""
+"""Places the loads: under each step of a peak charge in turn, and a long horizon in parts."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from itertools import islice
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
-from ...flexible import at_once_kw
-from ...physics import idle
 from ...problem import Terms
-from ...series import Floats
-from ..builtin import Solution, sweep
+from ...series import DAY_S, Floats
+from ...tariff import Totals
 from ..deadline import Deadline
-from ..objective import total_cost
-from ..peak_months import PeakMonths, with_shared_caps
-from ..schedule import operation
+from ..peak_months import PeakMonths
 from ..solver import plain_battery
-from ..terms import base_terms, cost_tolerance
+from ..terms import base_terms
 from .layout import Cast
-from .margins import Answer, Margins
-from .placing import free, in_same_steps, keeps_rules, lumped, placements
-from .relaxed import Relaxed, lateness, relax
+from .placing import free, keeps_rules
+from .relaxed import relax
+from .search import Placed, Search
 
-_TRIALS = 2
-# A search ends within this share of the gain from the bound, or after the work of so many sweeps.
-_NEAR = 0.003
-_MOST_WORK, _PROGRAMME_WORK = 30, 6
-
-
-@dataclass(frozen=True, eq=False)
-class Placed:
-    """The loads' powers, the battery's best answer to them under some caps, and the cost of all."""
-
-    flexible_kw: Floats
-    answer: Solution
-    cost: float
-    relaxed: Relaxed
+_PART_S = 2 * DAY_S
 
 
 def place_loads(cast: Cast, deadline: Deadline) -> tuple[Floats, Terms]:
     """Return each load's powers, and the terms with the caps that they were placed under."""
     if not cast.loads:
         return np.zeros((0, len(cast.whole.hours))), base_terms(cast.whole)
+    if len(cuts := _cuts(cast)) > 2:
+        return _in_parts(cast, cuts, deadline)
     found: list[tuple[Placed, Terms]] = []
     for terms in _paid_caps(cast):
-        found.append((_Search(cast, terms, deadline).run(), terms))
+        found.append((Search(cast, terms, deadline).run(), terms))
         if len(found) > 1 and found[-1][0].cost > found[-2][0].cost:
             break
     best, terms = min(found, key=lambda each: each[0].cost)
     return best.flexible_kw, terms
+
+
+def _cuts(cast: Cast) -> list[int]:
+    """Return steps that divide a long horizon into parts of some days, outside every window."""
+    edges_s, inside = cast.whole.edges_s, np.zeros(len(cast.whole.edges_s), dtype=bool)
+    for window in cast.windows:
+        inside[window.steps.start + 1 : window.steps.stop] = True
+    cuts = [0]
+    for step in np.flatnonzero(~inside).tolist():
+        if min(edges_s[step] - edges_s[cuts[-1]], edges_s[-1] - edges_s[step]) >= _PART_S:
+            cuts.append(step)
+    return [*cuts, len(edges_s) - 1]
+
+
+def _in_parts(cast: Cast, cuts: list[int], deadline: Deadline) -> tuple[Floats, Terms]:
+    """Search each part by itself. The optimum of free powers gives its charge, worth and peak."""
+    whole, terms = cast.whole, base_terms(cast.whole)
+    relaxed = relax(cast, [whole], [free(window) for window in cast.windows], terms, deadline)
+    flexible_kw, caps_kw = relaxed.layout.flexible_kw, relaxed.terms.peak_cap_kw
+    plain = replace(whole, site=replace(whole.site, battery=plain_battery(whole.site.battery)))
+    stored_kwh = np.append(whole.stored_kwh, plain.stored_path_kwh(relaxed.layout.battery_kw[0]))
+    for first, stop in pairwise(cuts):
+        own = [
+            n
+            for n, x in enumerate(cast.windows)
+            if first <= x.steps.start < min(stop, x.steps.stop)
+        ]
+        if all(keeps_rules(x := cast.windows[n], flexible_kw[n, x.steps]) for n in own):
+            continue
+        paid_kw = (
+            float(caps_kw[first:stop].min()) if np.isfinite(caps_kw[first:stop]).any() else 0.0
+        )
+        grid = replace(whole.site.grid, peak_kw=paid_kw)
+        site = replace(whole.site, grid=grid, flexible=tuple(cast.loads[n] for n in own))
+        part = whole.part(first, stop, float(stored_kwh[first]))
+        part = replace(part, site=site, end_value=float(relaxed.worth[stop - 1]), totals=Totals())
+        flexible_kw[own, first:stop] = (
+            Search(Cast(part), base_terms(part), deadline).run().flexible_kw
+        )
+    return flexible_kw, terms
 
 
 def _paid_caps(cast: Cast) -> Iterator[Terms]:
@@ -64,133 +89,3 @@ def _paid_caps(cast: Cast) -> Iterator[Terms]:
             level_kw = month.free_levels_kw()[: higher + 1][-1]
             caps_kw[month.steps] = month.caps_kw(level_kw)[month.day_of_step]
         yield replace(terms, peak_cap_kw=caps_kw)
-
-
-class _Search:
-    """All batteries count as one here, without what would slow its plan down.
-
-    The optimum of free powers is a bound. Loads that cannot follow it are given steps one by one,
-    and then moved for as long as that gains and the bound leaves room.
-    """
-
-    def __init__(self, cast: Cast, terms: Terms, deadline: Deadline) -> None:
-        self._cast, self._terms, self._deadline = cast, terms, deadline
-        site, windows = cast.whole.site, cast.windows
-        self._site = replace(site, battery=plain_battery(site.battery), force=())
-        self._lumpy = [n for n, x in enumerate(windows) if x.load.least_kw and len(x.hours)]
-        self._lumpy.sort(key=lambda n: (windows[n].load.interruptible, -windows[n].load.least_kw))
-        self._tried: dict[bytes, Placed] = {}
-        self._work = 0
-
-    def run(self) -> Placed:
-        bound = best = self._relaxed(None, ())
-        near = max(_NEAR * (self._unplanned_cost() - bound.cost), cost_tolerance(self._cast.whole))
-        for done, number in enumerate(self._lumpy, 1):
-            if self._keeps_rules(number, best):
-                continue
-            before, best = best, self._moved(number, best)
-            if best.cost - before.cost > near and len(self._cast.loads) > done and self._may_go_on:
-                # Loads that are still free may give way, where they were only filling in.
-                other = self._relaxed(self._displacing(number, before, done), self._lumpy[:done])
-                best = min(best, other, key=lambda each: each.cost)
-        while best.cost - bound.cost > near and self._may_go_on:
-            before = best
-            best = min(best, self._relaxed(best.flexible_kw, self._lumpy), key=lambda each: each.cost)
-            settled = best
-            for number in self._lumpy:
-                if best.cost - bound.cost > near and self._may_go_on:
-                    best = self._moved(number, best)
-            if min(before.cost, settled.cost) - best.cost < near / 20:
-                break
-        return best
-
-    @property
-    def _may_go_on(self) -> bool:
-        return self._work < _MOST_WORK
-
-    def _unplanned_cost(self) -> float:
-        """Return the cost of energy with no battery and each load at once, plus the least peaks."""
-        cast, whole = self._cast, self._cast.whole
-        room_kw = whole.site.grid.import_limit_kw - whole.conditions.load_kw + whole.conditions.pv_kw
-        problem = cast.loaded(at_once_kw(cast.loads, whole.edges_s[:-1], whole.edges_s[1:], room_kw))
-        problem = replace(problem, site=replace(self._site, goal=(), grid=replace(whole.site.grid, max_import_kw=None, max_export_kw=None)))
-        return total_cost(problem, idle(problem.site, problem.conditions))
-
-    def _keeps_rules(self, number: int, placed: Placed) -> bool:
-        window = self._cast.windows[number]
-        return keeps_rules(window, placed.flexible_kw[number, window.steps])
-
-    def _relaxed(self, flexible_kw: Floats | None, kept: Sequence[int]) -> Placed:
-        """Return the optimum in which these loads keep their steps, and the others are free."""
-        cast, self._work = self._cast, self._work + _PROGRAMME_WORK
-        bounds = [
-            in_same_steps(x, flexible_kw[n, x.steps]) if flexible_kw is not None and n in kept else free(x)
-            for n, x in enumerate(cast.windows)
-        ]
-        battery = cast.alone(0) if len(cast.sites) == 1 else cast.whole
-        relaxed = relax(cast, [battery], bounds, self._terms, self._deadline)
-        return self._answered(relaxed.layout.flexible_kw, relaxed)
-
-    def _answered(self, flexible_kw: Floats, relaxed: Relaxed) -> Placed:
-        key = np.append(flexible_kw, relaxed.terms.peak_cap_kw).round(3).tobytes()
-        if key not in self._tried:
-            problem = replace(self._cast.loaded(flexible_kw), site=self._site)
-            found, self._work = sweep(problem, relaxed.terms, self._deadline), self._work + 1
-            cost = total_cost(problem, operation(problem, relaxed.terms, found.battery_kw))
-            self._tried[key] = Placed(flexible_kw, found, cost + self._cast.short_cost(flexible_kw), relaxed)
-        return replace(self._tried[key], relaxed=relaxed)
-
-    def _moved(self, number: int, placed: Placed) -> Placed:
-        """Return the best of a few placements of one load, its present one among them if it may."""
-        window, found = self._cast.windows[number], [placed] * self._keeps_rules(number, placed)
-        steps, answer = window.steps, placed.answer
-        problem = replace(self._cast.loaded(placed.flexible_kw), site=self._site)
-        before_kwh = np.append(problem.stored_kwh, problem.stored_path_kwh(answer.battery_kw))
-        # One view of the battery is too hopeful, and the other too cautious.
-        hopeful = self._margins(number, placed, self._at_price(placed, steps), [number])
-        by_plan = Answer.by_plan(before_kwh[steps], answer.cost_to_go[steps], answer.battery_kw[steps])
-        cautious = self._margins(number, placed, by_plan, [number])
-        mean = replace(hopeful, cost=(hopeful.cost + cautious.cost) / 2) if np.array_equal(hopeful.power_kw, cautious.power_kw) else None
-        trials = 1 if window.load.interruptible else _TRIALS
-        proposals = [x for view in (hopeful, cautious, mean) if view for x in islice(placements(window, view, self._cast.short_price), trials)]
-        if window.load.interruptible and not found:
-            on = lumped(window, placed.flexible_kw[number, steps])
-            proposals += islice(placements(window, hopeful, self._cast.short_price, on), 1)
-        for power_kw in proposals:
-            flexible_kw = placed.flexible_kw.copy()
-            flexible_kw[number, steps] = power_kw
-            found.append(self._answered(flexible_kw, placed.relaxed))
-        return min(found, key=lambda each: each.cost)
-
-    def _displacing(self, number: int, placed: Placed, done: int) -> Floats:
-        """Return the powers with one load placed as if the loads that are still free were not there.
-
-        It pays at least what the optimum of free powers gives for a kWh in each step.
-        """
-        cast, window = self._cast, self._cast.windows[number]
-        yielding = [n for n in range(len(cast.loads)) if n not in self._lumpy[: done - 1]]
-        margins = self._margins(number, placed, self._at_price(placed, window.steps), yielding, shared=True)
-        least = placed.relaxed.step_price[window.steps, None] * margins.power_kw
-        margins, flexible_kw = replace(margins, cost=np.maximum(margins.cost, least)), placed.flexible_kw.copy()
-        flexible_kw[number, window.steps] = next(placements(window, margins, cast.short_price))
-        return flexible_kw
-
-    def _at_price(self, placed: Placed, steps: slice) -> Answer:
-        range_kwh = self._site.battery.ceiling_kwh - self._site.battery.floor_kwh
-        return Answer.at_price(placed.relaxed.worth[steps], placed.answer.battery_kw[steps], range_kwh)
-
-    def _margins(self, number: int, placed: Placed, answer: Answer, absent: list[int], shared: bool = False) -> Margins:
-        cast, window = self._cast, self._cast.windows[number]
-        steps, others_kw = window.steps, placed.flexible_kw.copy()
-        planned_kw, others_kw[absent] = placed.flexible_kw[number, steps], 0.0
-        problem = replace(cast.loaded(others_kw), site=self._site)
-        terms = with_shared_caps(problem, placed.answer.terms, cast.loaded(placed.flexible_kw).conditions)
-        if shared:
-            # A higher cap is paid for once, by all the steps that the load runs in.
-            count = window.load.energy_kwh / (window.load.least_kw * window.hours.mean())
-            terms = replace(terms, peak_price=terms.peak_price / max(count, 1.0))
-        margins = Margins.of(self._site, problem.conditions[steps], terms[steps], window, answer, planned_kw)
-        # Ties go to where the free powers were, which the battery could serve.
-        bias = lateness(problem, window)
-        bias = (bias - 3 * bias.max() * lumped(window, planned_kw)) * window.hours
-        return replace(margins, cost=margins.cost + bias[:, None] * margins.power_kw)

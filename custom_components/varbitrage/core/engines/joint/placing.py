@@ -16,7 +16,9 @@ _MOST_CELLS = 60_000
 _EXACT_KWH = 1e-9
 
 
-def placements(window: Window, margins: Margins, short_price: float, chosen: Bools | None = None) -> Iterator[Floats]:
+def placements(
+    window: Window, margins: Margins, short_price: float, chosen: Bools | None = None
+) -> Iterator[Floats]:
     """Yield powers for the window's steps that keep the load's rules, the cheapest first."""
     hours, energy_kwh = window.hours, window.load.energy_kwh
     least_kwh, (width_kwh, price) = window.least_kw * hours, margins.pieces(hours)

@@ -97,8 +97,7 @@ class JointProgramme(Programme):
         """State `power_bounds` on the batteries' sum, which no battery may oppose."""
         site, now, P_dis_max = self._site, self._now, -self._P_B_min
         P, P_F_max = now.load_kw - now.pv_kw, self._P_B_max - P_ch_max
-        first = self._cast.sites[0]
-        clipped = np.maximum(now.pv_kw - first.battery.rating_kva, 0.0) * first.solar.hybrid
+        clipped = self._cast.clipped_kw
         room = (site.grid.import_limit_kw if site.battery.grid_charging else 0.0) - P
         outlet = P + (site.grid.export_limit_kw if site.battery.grid_export else 0.0)
         charging = self._binary(one_way)

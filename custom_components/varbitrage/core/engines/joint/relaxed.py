@@ -56,7 +56,7 @@ def relax(
     bounds: Sequence[Bounds],
     terms: Terms,
     deadline: Deadline,
-    likely_kw: Floats | float = np.inf,
+    likely_kw: Floats | None = None,
 ) -> Relaxed:
     """Solve for these batteries, each as if alone. Peaks above the terms' caps are charged.
 
@@ -64,7 +64,10 @@ def relax(
     """
     model = _Model(cast, bounds, terms)
     model.grid()
-    flows = [model.battery(problem, likely_kw) for problem in batteries]
+    flows = [
+        model.battery(x, np.inf if likely_kw is None else likely_kw[n])
+        for n, x in enumerate(batteries)
+    ]
     draws = [model.load(*pair) for pair in zip(cast.windows, bounds, strict=True)]
     x, prices = model.linear.solve(cost_tolerance(cast.whole) / 20, deadline)
 
@@ -77,7 +80,9 @@ def relax(
     for steps, raised in model.raises:
         caps_kw[steps] += x[raised]
     layout = Layout(battery_kw, flexible_kw)
-    return Relaxed(layout, -prices[flows[0][3]], -prices[model.balance], replace(terms, peak_cap_kw=caps_kw))
+    return Relaxed(
+        layout, -prices[flows[0][3]], -prices[model.balance], replace(terms, peak_cap_kw=caps_kw)
+    )
 
 
 def cleared(window: Window, bound: Bounds, power_kw: Floats) -> Floats:
@@ -109,9 +114,7 @@ class _Model:
             most_kw[number, window.steps] = bound.most_kw
         self._least = with_flexible(whole.conditions, cast.loads, least_kw)
         self._most = with_flexible(whole.conditions, cast.loads, most_kw)
-        # What a hybrid would clip is out of the grid's reach, and free to the first battery.
-        first, pv_kw = cast.sites[0], whole.conditions.pv_kw
-        self._clipped_kw = np.maximum(pv_kw - first.battery.rating_kva, 0.0) * first.solar.hybrid
+        pv_kw, self._clipped_kw = whole.conditions.pv_kw, cast.clipped_kw
         self._site = site = replace(
             whole.site,
             battery=plain_battery(whole.site.battery),
@@ -223,6 +226,8 @@ class _Model:
         linear, hours, steps = self.linear, window.hours, self._steps[window.steps]
         needed_kwh = max(window.load.energy_kwh - float(bound.least_kw @ hours), 0.0)
         room_kw = (bound.most_kw - bound.least_kw) * (needed_kwh > 1e-9)
+        # What is out of reach in any case would only swamp the other figures.
+        needed_kwh = min(needed_kwh, 1.1 * float(room_kw @ hours))
         draw = linear.variables(lateness(self._whole, window) * hours, room_kw)
         linear.add(self.balance[steps], draw, 1.0)
         if room_kw.any():
