@@ -16,8 +16,8 @@ from benchmarks.metered_homes import MEASURED, Case
 from custom_components.varbitrage.core.backtest import BacktestResult, run_backtest
 from custom_components.varbitrage.core.backtest.run import hasty_kw
 from custom_components.varbitrage.core.files.home import Home
-from custom_components.varbitrage.core.series import DAY_S, HOUR_S
-from custom_components.varbitrage.core.site import Flexible, Site
+from custom_components.varbitrage.core.series import DAY_S, HOUR_S, Floats
+from custom_components.varbitrage.core.site import Battery, Flexible, Site, Solar
 
 WEEK_S = 7 * DAY_S
 
@@ -52,7 +52,7 @@ def sessions(car: CarCase, home: Home) -> tuple[Flexible, ...]:
     own = [row for row in rows if row["user"] == user]
     local_s = np.array([[_wall_s(row[key]) for key in ("plug_in", "plug_out")] for row in own])
     first_s = home.start_s[0] + car.case.warmup_days * DAY_S
-    # The user's last whole weeks, which most of them were recorded in.
+    # The weeks that end six before the user's last session, clear of the Christmas holidays.
     span_s = (car.case.days - car.case.warmup_days) * DAY_S
     offset_s = home.clock.local_s(np.array([first_s])).item() - first_s
     shift_s = np.ceil((first_s + offset_s + span_s - local_s.max()) / WEEK_S + 6) * WEEK_S
@@ -77,34 +77,50 @@ def load(car: CarCase) -> tuple[Home, Site]:
 
 
 def at_once(home: Home, site: Site, warmup_days: int) -> BacktestResult:
-    """Run the same battery beside a car that charges at once, and is kept out of the forecast."""
+    """Run the same battery beside a car that charges at once, as one more part of the load."""
     car_kw, now = hasty_kw(home, site).sum(axis=0), home.conditions
     hasty = replace(home, conditions=replace(now, load_kw=now.load_kw + car_kw))
     return run_backtest(hasty, replace(site, flexible=()), warmup_days)
 
 
-def main() -> None:
-    """Print a Markdown table."""
-    print(
-        "| Home | From | Tariff | Sessions | Missed | Perfect gain | Kept | Whole saving | Kept |"
+def missed(result: BacktestResult) -> int:
+    """Return how many sessions got less than charging at once gives them."""
+    hours = (result.end_s - result.start_s) / HOUR_S
+    got_kwh, possible_kwh = (
+        run.powers.flexible_kw @ hours for run in (result.controller, result.no_battery)
     )
-    print("|---" * 9 + "|")
+    return int((got_kwh < possible_kwh - 0.01).sum())
+
+
+def savings(result: BacktestResult) -> Floats:
+    """Return the controller's credited saving, and that of perfect foresight."""
+    return np.array([result.credited_saving(run) for run in (result.controller, result.best)])
+
+
+def main() -> None:
+    """Print a Markdown table. Each gain is perfect foresight's, with the share that is kept."""
+    print(
+        "| Home | From | Tariff | Sessions | Missed | Car alone | Car beside the battery | Both |"
+    )
+    print("|---" * 8 + "|")
     for car in [CASES[int(number)] for number in sys.argv[1:]] or CASES:
         (home, site), case = load(car), car.case
-        planned = run_backtest(home, site, case.warmup_days)
-        hasty = at_once(home, site, case.warmup_days)
-        hours = (planned.end_s - planned.start_s) / HOUR_S
-        got_kwh, possible_kwh = (
-            run.powers.flexible_kw @ hours for run in (planned.controller, planned.no_battery)
+        no_battery = replace(site, battery=Battery(), solar=Solar(inverter_kva=1.0))
+        alone, both = (run_backtest(home, each, case.warmup_days) for each in (no_battery, site))
+        added = savings(both) - savings(at_once(home, site, case.warmup_days))
+        gains = (
+            f"{best:.2f}, {100 * ours / best:.1f} %"
+            for ours, best in (savings(alone), added, savings(both))
         )
-        missed = int((got_kwh < possible_kwh - 0.01).sum())
-        best = planned.credited_saving(planned.best)
-        ours = planned.credited_saving(planned.controller)
-        best_gain = best - hasty.credited_saving(hasty.best)
-        our_gain = ours - hasty.credited_saving(hasty.controller)
-        cells = (f"`{case.home}`", case.start, case.tariff, len(site.flexible), missed)
-        figures = f"{best_gain:.2f} | {our_gain / best_gain:.1%} | {best:.2f} | {ours / best:.1%}"
-        print("|", " | ".join(map(str, cells)), "|", figures.replace("%", " %"), "|", flush=True)
+        cells = (
+            f"`{case.home}`",
+            case.start,
+            case.tariff,
+            len(site.flexible),
+            missed(alone) + missed(both),
+            *gains,
+        )
+        print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
 if __name__ == "__main__":

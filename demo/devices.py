@@ -79,7 +79,7 @@ async def add_devices(client: Client) -> None:
 
 
 async def check_devices(client: Client) -> None:
-    """Raise `DemoError` unless the car, the heater and both batteries take power that is paid for."""
+    """Raise `DemoError` unless the car, the heater and both batteries take power in a plunge."""
     await client.act("select.select_option", entity_id="select.price_event", option="plunge")
     await client.act("switch.turn_on", entity_id="switch.hot_water_requested")
     names = ("charger_power", "water_heater_power", "inverter_power", "second_battery_power")
@@ -89,7 +89,7 @@ async def check_devices(client: Client) -> None:
         watts = {name: float(states[f"sensor.{name}"]) for name in names}
         asked_w = states["sensor.garage_active_power_setpoint"]
         if min(watts.values()) < NON_TRIVIAL or abs(float(asked_w) - watts[names[-1]]) > TOLERANCE:
-            return f"not every device has answered the price: {watts}, with {asked_w} W asked of the second battery"
+            return f"not all have answered the price: {watts}, the second asked for {asked_w} W"
         say("Price plunge: " + ", ".join(f"{name} {w:.0f} W" for name, w in watts.items()))
         return None
 

@@ -1,4 +1,4 @@
-"""A car with its charger, a water heater and a small second battery. All rest until they are used."""
+"""A car with its charger, a water heater and a small second battery. All rest until used."""
 
 from dataclasses import dataclass, field
 

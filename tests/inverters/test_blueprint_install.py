@@ -33,7 +33,7 @@ def new_release(folder, tmp_path, monkeypatch):
 async def test_home_assistant_lists_them_beside_its_own_examples(hass, folder):
     listed = await async_get_blueprints(hass).async_get_blueprints()
     assert all(isinstance(blueprint, Blueprint) for blueprint in listed.values())
-    assert sum(path.startswith("varbitrage/") for path in listed) == 10
+    assert sum(path.startswith("varbitrage/") for path in listed) == 12
     assert "homeassistant/motion_light.yaml" in listed
 
 

@@ -250,7 +250,7 @@ async def test_a_cars_failing_sensor_is_named(hass, garage, zoe, entity_id, stat
     assert hass.states.get("sensor.varbitrage_status").attributes["faults"] == [
         f"sensor_fault:{entity_id}"
     ]
-    assert garage.of("binary_sensor.zoe_run_now") == "on"
+    assert (await garage.call("get_plan", response=True))["flexible"][0]["energy_kwh"] > 1
 
 
 def device_of(hass, subentry_id):

@@ -138,7 +138,7 @@ class _Trial:
 
     @property
     def live(self) -> Live:
-        """The home as the first battery has it. Raises once control is lost, as by the switch or an unload."""
+        """The home as the first battery has it. Raises once control is lost, as by the switch."""
         live = self.coordinator.control.battery()[2]
         if self.coordinator.data.status is not Status.MANUAL or live is None:
             raise HomeAssistantError(

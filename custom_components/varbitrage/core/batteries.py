@@ -105,7 +105,7 @@ def pooled(site: Site) -> Site:
 
 
 def beside(sites: Sequence[Site], number: int, now: Conditions, battery_kw: Floats) -> Conditions:
-    """Return the home as one battery finds it: the others are load, and their room for Q is used."""
+    """Return the home as one battery finds it: the others are load, and give what Q they can."""
     others_kw = battery_kw.sum(axis=0) - battery_kw[number]
     pv_kw, load_kvar = now.pv_kw, now.load_kvar
     if number and sites[0].solar.hybrid:

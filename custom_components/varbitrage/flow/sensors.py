@@ -101,7 +101,7 @@ def sensor_values(data: Mapping[str, Any], no_battery: bool) -> Values:
 
 
 def is_taken(hass: HomeAssistant, meters: Mapping[str, Any], own_entry_id: str | None) -> bool:
-    """Return whether another entry or subentry steers this battery or, with no battery, this PV inverter."""
+    """Return whether this battery is steered already or, with no battery, this PV inverter."""
 
     def steered(data: Mapping[str, Any]) -> set[str]:
         return {data["soc"]} if data.get("soc") else set(data.get("pv", ()))

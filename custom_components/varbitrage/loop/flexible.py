@@ -72,7 +72,7 @@ class FlexibleLoads:
         return [x.data[key] for x in self.subentries for key in ("plugged", "soc") if key in x.data]
 
     def readings(self, faults: tuple[SourceError, ...]) -> dict[str, LoadReading]:
-        """Read each load's sensors. A power sensor that the meters have `faults` for is not used."""
+        """Read each load's sensors. A power sensor that is among `faults` is not used."""
         failing, readings = {fault.entity_id for fault in faults}, {}
         self.errors = []
         for each in self.subentries:

@@ -12,7 +12,6 @@ from custom_components.varbitrage.core.flexible import at_once_kw
 from custom_components.varbitrage.core.physics import Conditions, idle
 from custom_components.varbitrage.core.problem import Problem
 from custom_components.varbitrage.core.settings import read_site
-
 from custom_components.varbitrage.core.site import ExtraBattery, Flexible, Mode
 
 from .cases import START_S, at, on_engine

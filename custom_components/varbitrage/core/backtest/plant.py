@@ -78,7 +78,7 @@ class Plants:
         self.battery_kw = np.zeros((len(self.each), 1))
 
     def run(self, setpoint: Setpoint, row: Conditions, hours: float) -> Operation:
-        """Hold the setpoints for one row. The first battery goes last, and so finds the true flows."""
+        """Hold the setpoints for one row. The first battery goes last, to find the true flows."""
         self.battery_kw = np.zeros((len(self.each), 1))
         parts, kvar = setpoint.parts or [setpoint] * len(self.each), np.zeros(1)
         for number in range(len(self.each) - 1, 0, -1):

@@ -25,7 +25,7 @@ from .run import Powers, Run, hasty_kw, unplanned
 
 
 def self_consumption_run(home: Home, site: Site) -> Run:
-    """Score inverters that store the surplus and cover the load, each taking what the last leaves."""
+    """Score inverters that store the surplus and cover the load, one after the other."""
     hours, sites = (home.end_s - home.start_s) / HOUR_S, own_sites(site)
     now, battery_kw = unplanned(home, site).conditions, np.zeros((len(sites), len(hours)))
     for number, own in enumerate(sites):

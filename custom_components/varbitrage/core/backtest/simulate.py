@@ -87,7 +87,7 @@ def run_backtest(
 
 
 def _while_scored(loads: Sequence[Flexible], scored: Home) -> tuple[Flexible, ...]:
-    """Return the loads whose windows reach into the scored rows, and end with them at the latest."""
+    """Return the loads whose windows reach into the scored rows, cut off where those end."""
     first_s, end_s = float(scored.start_s[0]), float(scored.end_s[-1])
     inside = (x for x in loads if x.finish_by_s > first_s and x.earliest_s < end_s)
     return tuple(replace(x, finish_by_s=min(x.finish_by_s, end_s)) for x in inside)

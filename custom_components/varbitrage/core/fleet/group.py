@@ -67,7 +67,7 @@ class Fleet:
         )
 
     def with_parts(self, setpoint: Setpoint) -> Setpoint:
-        """Return a setpoint with its parts. A test's is the first able battery's, and the rest hold."""
+        """Return a setpoint with its parts. A test's goes to the first able battery alone."""
         if setpoint.parts or setpoint.mode is Mode.OFF:
             return setpoint
         tested = next((x for x in self.members if not x.dropout), self.members[0])

@@ -21,7 +21,7 @@ from .placing import keeps_rules
 
 
 def assemble(cast: Cast, flexible_kw: Floats, plans: Sequence[Plan]) -> Plan:
-    """Return the whole plan. The first battery's must have been made last, beside all the others."""
+    """Return the whole plan. The first battery's must have been made last, beside the others."""
     for window, row in zip(cast.windows, flexible_kw, strict=True):
         inside = row[window.steps]
         if np.count_nonzero(row) > np.count_nonzero(inside) or not keeps_rules(window, inside):

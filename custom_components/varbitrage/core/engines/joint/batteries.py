@@ -47,7 +47,7 @@ def share_out(cast: Cast, flexible_kw: Floats, terms: Terms, deadline: Deadline)
 
 
 def _in_turns(batteries: list[Problem], loaded: Problem, battery_kw: Floats) -> Floats:
-    """Give each step's power to as few batteries as can take it: those furthest behind their share."""
+    """Give each step's power to the fewest batteries: those furthest behind their share."""
     own = [problem.site.battery for problem in batteries]
     low_kw, high_kw = np.stack([power_bounds(x.site, loaded.conditions) for x in batteries], axis=1)
     gain = np.array([[x.charge_efficiency, 1 / x.discharge_efficiency] for x in own]).T

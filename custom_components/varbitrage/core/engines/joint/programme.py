@@ -1,4 +1,4 @@
-"""The joint programme in cvxpy: the paper's, with a P_B for each battery and a P_F for each load."""
+"""The paper's programme in cvxpy, with a P_B for each battery and a P_F for each load."""
 
 # ruff: noqa: N803, N806
 from __future__ import annotations
@@ -25,7 +25,7 @@ _NOISE_KW = 1e-5
 
 
 def optimal_layout(cast: Cast, deadline: Deadline) -> Layout:
-    """Return the optimum, with a binary for the batteries' direction only where one proves needed."""
+    """Return the optimum, with a binary for the batteries' direction only where it is needed."""
     whole, count = cast.whole, len(cast.sites)
     now, held = whole.conditions, np.full(len(whole.hours), holds_limit(whole.site))
     for one_way in (np.minimum(now.buy, now.sell) < 0, np.ones_like(held)):

@@ -191,7 +191,7 @@ class _Model:
             self.raises.append((month.steps, raised))
 
     def battery(self, problem: Problem, likely_kw: Floats | float) -> tuple[Ints, Ints, Ints, Ints]:
-        """State a battery. Return its charge, free charge, discharge, and its stored energy's rows."""
+        """State a battery. Return its charge, free charge, discharge and energy rows."""
         linear, hours, calm = self.linear, self._hours, self._terms.calm_price
         real, battery = problem.site.battery, plain_battery(problem.site.battery)
         site = replace(problem.site, battery=battery)
@@ -213,8 +213,13 @@ class _Model:
             linear.add(rows, inflow, -hours * (battery.charge_efficiency - lost))
         linear.add(rows, discharge, hours * (1 / battery.discharge_efficiency + lost))
         wanted_kwh = np.clip(targets_kwh(problem) - floor_kwh, 0.0, range_kwh)
+        # A reserve binds every step, and must not add up to more than a load's need is worth.
+        binding = max(int(np.count_nonzero(wanted_kwh)) / 2, 1.0)
         at_end = -problem.end_value * (self._steps == self._steps[-1])
-        bands = ((wanted_kwh, at_end - goal_price(problem)), (range_kwh - wanted_kwh, at_end))
+        bands = (
+            (wanted_kwh, at_end - goal_price(problem) / binding),
+            (range_kwh - wanted_kwh, at_end),
+        )
         for most_kwh, price in bands:
             stored = linear.variables(price, most_kwh)
             linear.add(rows, stored, 1.0)

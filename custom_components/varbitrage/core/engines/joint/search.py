@@ -1,4 +1,4 @@
-"""Places the loads against the battery's marginal cost, replans it, and repeats while that gains."""
+"""Places the loads against the battery's marginal cost, replans it, and repeats while it pays."""
 
 from __future__ import annotations
 
@@ -166,7 +166,7 @@ class Search:
         return min(found, key=lambda each: each.cost)
 
     def _displacing(self, number: int, placed: Placed, done: int) -> Floats:
-        """Return the powers with one load placed as if the loads that are still free were not there.
+        """Return the powers with one load placed as if those that are still free were not there.
 
         It pays at least what the optimum of free powers gives for a kWh in each step.
         """
