@@ -72,7 +72,7 @@ rules:
   docs-use-cases: done
   dynamic-devices:
     status: exempt
-    comment: An entry has exactly one device.
+    comment: Devices are added by the user, as subentries.
   entity-category: done
   entity-device-class: done
   entity-disabled-by-default: done
@@ -85,7 +85,7 @@ rules:
   repair-issues: done
   stale-devices:
     status: exempt
-    comment: An entry has exactly one device.
+    comment: A device goes with its entry or subentry.
 
   # Platinum
   async-dependency:
