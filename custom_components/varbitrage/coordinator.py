@@ -46,7 +46,7 @@ from .loop.storage import SavedState, Storage
 from .loop.user_settings import PRESETS, UserSettings
 from .sources.meters import Meters
 from .sources.prices import PriceFeed
-from .sources.subentries import async_reload_on_change, whole_data, whole_options
+from .sources.subentries import async_reload_on_change, battery_keys, whole_data, whole_options
 
 type VarbitrageConfigEntry = ConfigEntry[VarbitrageCoordinator]
 
@@ -82,9 +82,10 @@ class VarbitrageCoordinator(DataUpdateCoordinator[Snapshot]):
             self.controller.ledger = replace(saved.ledger, credit=Credit(math.floor(time.time())))
         self.flexible = FlexibleLoads(hass, entry, saved.loads)
         sensors = self.meters.has_pv, self.meters.wiring.reactive_signed
-        self.control = Loop(
-            self.controller, *sensors, saved.learnt, loads=[*self.flexible.loads.values()]
-        )
+        self._battery_keys = battery_keys(entry)
+        names = {key: name for name, key in self._battery_keys.items()}
+        learnt, loads = saved.learnt and saved.learnt.renamed(names), self.flexible.loads.values()
+        self.control = Loop(self.controller, *sensors, learnt, loads=[*loads])
         # An inverter that was chosen in the set-up is only watched, until the user says otherwise.
         self.enabled = "inverter" not in entry.data if saved.enabled is None else saved.enabled
         # While this is set, control is not kept over a restart.
@@ -321,7 +322,7 @@ class VarbitrageCoordinator(DataUpdateCoordinator[Snapshot]):
             quarter=controller.quarter,
             peak_setting_kw=controller.site.grid.peak_kw,
             prices=self.planning.feed.as_stored(),
-            learnt=self.control.learnt,
+            learnt=self.control.learnt.renamed(self._battery_keys),
             loads=self.flexible.as_stored(),
         )
 

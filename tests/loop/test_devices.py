@@ -340,6 +340,17 @@ async def test_a_second_battery_that_nothing_drives_is_named(garage):
     assert (garage.of("sensor.shed_battery_response"), garage.battery_w) == ("not_following", 5000)
 
 
+async def test_what_a_second_battery_has_shown_outlasts_a_new_name_but_not_a_new_size(hass, garage):
+    shed = await garage.add("battery", "Shed", SHED)
+    garage.coordinator.control.fleet.members[1].learner.conversion = 0.04
+    larger = SHED | {"battery": SHED["battery"] | {"capacity_kwh": 8}}
+    for change, kept in (({"title": "Barn"}, 0.04), ({"data": larger}, 0)):
+        hass.config_entries.async_update_subentry(garage.entry, shed, **change)
+        await garage.settle()
+        member = garage.coordinator.control.fleet.members[1]
+        assert (member.name, member.learner.conversion) == ("Barn", kept)
+
+
 async def test_subentries_come_and_go_with_their_entities_and_follow_renames(hass, garage):
     registry = er.async_get(hass)
     before = set(registry.entities)

@@ -44,6 +44,10 @@ class Learnt:
     pv_cuts: dict[Mode, float]
     extras: dict[str, Learner] = field(default_factory=dict)
 
+    def renamed(self, names: Mapping[str, str]) -> Learnt:
+        """Return it with only these extra batteries, each under its new name."""
+        return replace(self, extras={names[k]: x for k, x in self.extras.items() if k in names})
+
     def as_dict(self) -> dict[str, Any]:
         """Return plain data for storage."""
         extras = {name: learner.as_dict() for name, learner in self.extras.items()}

@@ -96,9 +96,8 @@ class FlexibleLoads:
         session = car.session if isinstance(car, Car) else None
         if isinstance(soc, SourceError) and plugged is True and session and session.soc is None:
             self.errors.append(soc)
-        return plugged if isinstance(plugged, bool) else None, soc if isinstance(
-            soc, float
-        ) else None
+        known_soc = soc if isinstance(soc, float) else None
+        return plugged if isinstance(plugged, bool) else None, known_soc
 
     def _number(self, entity_id: str, quantity: Quantity) -> float | SourceError:
         measure = measure_state(entity_id, self._hass.states.get(entity_id))

@@ -6,7 +6,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import StrEnum
 from itertools import count
+import json
 from typing import Any
+import zlib
 
 from homeassistant.config_entries import SIGNAL_CONFIG_ENTRY_CHANGED, ConfigEntry
 from homeassistant.core import CALLBACK_TYPE, HomeAssistant, callback
@@ -15,6 +17,8 @@ from homeassistant.util import dt as dt_util
 
 from ..const import DOMAIN
 from ..core.batteries import FIRST
+
+_SIZE = ("capacity_kwh", "max_charge_kw", "max_discharge_kw")
 
 
 class Kind(StrEnum):
@@ -66,6 +70,18 @@ def whole_options(
     """Return the entry's options, or others in their place, with its extra batteries."""
     extras = [{**x.data["battery"], "name": x.name} for x in subentries_of(entry, Kind.BATTERY)]
     return {**(options or entry.options), **({"extra_battery": extras} if extras else {})}
+
+
+def battery_keys(entry: ConfigEntry) -> dict[str, str]:
+    """Return, by name, what is learnt of each extra battery is stored under.
+
+    It outlasts a new name, but not other sensors or another size.
+    """
+    keys = {}
+    for each in subentries_of(entry, Kind.BATTERY):
+        basis = [each.data["meters"], *map(each.data["battery"].get, _SIZE)]
+        keys[each.name] = f"{each.id} {zlib.crc32(json.dumps(basis, sort_keys=True).encode()):x}"
+    return keys
 
 
 def entry_id_of(hass: HomeAssistant, entry_or_subentry_id: str) -> str:

@@ -11,7 +11,7 @@ from custom_components.varbitrage.core.engines.joint import assembly
 from custom_components.varbitrage.core.engines.joint.layout import Cast
 from custom_components.varbitrage.core.engines.joint.linear import Linear
 from custom_components.varbitrage.core.problem import InfeasibleError, PlanError
-from custom_components.varbitrage.core.site import Engine
+from custom_components.varbitrage.core.site import Battery, Engine, Solar
 
 from .cases import at, make, on_engine
 from .joint_cases import GROUPS, joint_gain, joint_problem, joint_shortfall, with_devices
@@ -236,6 +236,16 @@ def test_awkward_sites_get_a_plan_that_meets_what_can_be_met(group, seed):
         assert plan.joint.flexible_kw[window.load.name] @ problem.hours == pytest.approx(
             due_kwh, abs=2e-3
         )
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_loads_are_planned_with_no_battery_even_when_nothing_is_left_to_choose(seed):
+    problem = joint_problem("loads", seed, 48)
+    crumbs = tuple(replace(x, energy_kwh=0.11 * x.min_kw or 1) for x in problem.site.flexible)
+    site = replace(problem.site, battery=Battery(), solar=Solar(inverter_kva=1), flexible=crumbs)
+    plan = solve(replace(problem, site=site, stored_kwh=0))
+    for load in crumbs:
+        assert plan.joint.flexible_kw[load.name] @ problem.hours == pytest.approx(load.energy_kwh)
 
 
 def test_a_long_horizon_is_planned_in_parts_as_well_as_whole(monkeypatch):

@@ -139,20 +139,10 @@ class Car(Load):
         """Return the energy that is left, to be in the car a little before it leaves."""
         if not (self.session and self.left_kwh) or self._idle_s >= _STALLED_S:
             return None
-        least_kw, finish_by_s = (
-            min(self.settings.min_kw, self.able_kw),
-            self.session.departure_s - MARGIN_S,
-        )
-        need = Flexible(
-            self.name,
-            self.left_kwh,
-            self.able_kw,
-            least_kw,
-            0.0,
-            finish_by_s,
-            True,
-            self.from_battery,
-        )
+        powers_kw = self.able_kw, min(self.settings.min_kw, self.able_kw)
+        finish_by_s = self.session.departure_s - MARGIN_S
+        need = Flexible(self.name, self.left_kwh, *powers_kw, 0.0, finish_by_s)
+        need = replace(need, from_battery=self.from_battery)
         hurried = at_full_power(need, now_s)
         return hurried if self.wishes.now or hurried.finish_by_s > finish_by_s else need
 

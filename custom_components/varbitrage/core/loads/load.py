@@ -46,12 +46,8 @@ class Load(ABC):
     hasty = False
 
     def __init__(self, name: str, max_kw: float, from_battery: bool, metered: bool) -> None:
-        self.name, self.max_kw, self.from_battery, self.metered = (
-            name,
-            max_kw,
-            from_battery,
-            metered,
-        )
+        self.name, self.max_kw = name, max_kw
+        self.from_battery, self.metered = from_battery, metered
         self.asked_kw = self.drawn_kw = 0.0
         self.why = Why.DONE
         self.reading = LoadReading()

@@ -13,7 +13,8 @@ from ...problem import PlanError
 from ...series import Floats, Ints
 from ..deadline import Deadline
 
-_MOST_ITERATIONS = 60
+# Mehrotra's steps can circle, so plain ones take over. They are slower, and sure.
+_BOLD_ITERATIONS, _MOST_ITERATIONS, _CENTRING = 30, 100, 0.3
 _LEAST_BLOCK = 24
 _NO_ROOM = 1e-9
 # So many tolerances from the optimum, the method has failed.
@@ -51,6 +52,8 @@ class Linear:
         cost, most = map(np.concatenate, zip(*self._variables, strict=True))
         row, column, factor = map(np.concatenate, zip(*self._entries, strict=True))
         place, free = steps.argsort(kind="stable").argsort(), most > _NO_ROOM
+        if not free.any():
+            return np.zeros_like(most), np.zeros_like(total)
         kept = free[column] & (factor != 0)
         matrix = _Matrix(
             place[row[kept]], (free.cumsum() - 1)[column[kept]], factor[kept], len(steps)
@@ -67,11 +70,8 @@ class _Matrix:
 
     def __init__(self, row: Ints, column: Ints, factor: Floats, height: int) -> None:
         order = column.argsort(kind="stable")
-        self._row, self._column, self._factor = row, column, factor = (
-            row[order],
-            column[order],
-            factor[order],
-        )
+        row, column, factor = row[order], column[order], factor[order]
+        self._row, self._column, self._factor = row, column, factor
         counts = np.bincount(column)[column]
         one = np.arange(len(column)).repeat(counts)
         other = np.arange(len(one)) + (column.searchsorted(column) + counts - counts.cumsum())[one]
@@ -125,7 +125,7 @@ def _interior(
     room, prices = np.array([x, most - x]), np.zeros(matrix.height)
     worth = np.maximum([cost, -cost], 0.0) + float(np.abs(cost * x).mean() + tolerance) / room
     best, least = (x, prices), np.inf
-    for _ in range(_MOST_ITERATIONS):
+    for iteration in range(_MOST_ITERATIONS):
         deadline.check()
         unmet = total - matrix.times(room[0])
         unpriced = cost - matrix.transposed_times(prices) - worth[0] + worth[1]
@@ -138,14 +138,15 @@ def _interior(
             break
         weights = 1 / (worth / room).sum(axis=0)
         solve = matrix.normal_solver(weights)
-        aim = -worth
-        for predicting in (True, False):
+        bold = iteration < _BOLD_ITERATIONS
+        aim = -worth if bold else _CENTRING * gap / room.size / room - worth
+        for predicting in (True, False) if bold else (False,):
             pull = (aim[0] - aim[1] - unpriced) * weights
             d_prices = solve(unmet - matrix.times(pull))
             d_x = pull + weights * matrix.transposed_times(d_prices)
             d_room = np.array([d_x, -d_x])
             d_worth = aim - worth / room * d_room
-            primal, dual = _stride(room, d_room), _stride(worth, d_worth)
+            primal, dual = _stride(room, d_room, bold), _stride(worth, d_worth, bold)
             if predicting:
                 reached = float(((room + primal * d_room) * (worth + dual * d_worth)).sum())
                 aim = ((reached / gap) ** 3 * gap / room.size - d_room * d_worth) / room - worth
@@ -156,6 +157,7 @@ def _interior(
     return best
 
 
-def _stride(values: Floats, change: Floats) -> float:
+def _stride(values: Floats, change: Floats, bold: bool) -> float:
     """Return the share of a change that keeps the values above zero."""
-    return 0.9995 / max(float((-change / values).max()), 0.9995)
+    reach = 0.9995 if bold else 0.9
+    return reach / max(float((-change / values).max()), reach)
