@@ -83,6 +83,21 @@ def test_it_gives_way_to_the_import_limit():
     assert (yard.loads[0].why, yard.loads[0].asked_kw) == (Why.LIMIT, 0)
 
 
+def test_under_an_import_limit_it_keeps_time_in_hand_for_what_the_home_has_shown():
+    def sauna(time_s):
+        day, clock = (time_s - MONDAY) // 86400, hour(time_s)
+        on = (day == -2) & (clock >= 18) & (clock < 20) | (day == 0) & (clock >= 4) & (clock < 5)
+        return 0.5 + 7.5 * on
+
+    site = changed(grid={"max_import_kw": 9}, battery={"grid_charging": False})
+    falling = cheap_between(3.5, 5)
+    yard = Yard(site, [car(70, 5)], start_hour=1, buy=falling, socs=EMPTY, load_kw=sauna)
+    yard.run(0.1)
+    assert short_kwh(yard) == 0
+    yard.run(3.9)
+    assert yard.vehicle.soc == pytest.approx(70, abs=1)
+
+
 def test_it_stays_under_the_peak_that_is_paid_for():
     site = changed(grid={"peak_charge": 10, "peak_kw": 4.5})
     yard = Yard(site, [car(75, 3)], buy=cheap_between(0, 1), socs=EMPTY)

@@ -15,6 +15,7 @@ from ..setpoint import Live
 from ..site import Flexible
 from .choice import planned_kw
 from .load import Load, LoadReading
+from .spare import spare_s
 from .steering import Scene, Steering
 
 # The home's power is smoothed over this time, so that a passing cloud moves only the battery.
@@ -32,11 +33,16 @@ class Loads:
         self._steering = [Steering(load) for load in loads]
         self._smooth: tuple[float, float, float] | None = None
         self._breach_s = math.inf
+        self._spared_s: dict[str, float] = {}
 
     def read(self, now_s: float, readings: Mapping[str, LoadReading]) -> None:
         """Take the loads' own sensors."""
+        history, limit_kw = self._controller.history, self._controller.site.grid.import_limit_kw
         for load in self.all:
             load.read(self._controller.clock, now_s, readings.get(load.name, _NO_SENSORS))
+            if self._spared_s.get(load.name) != history.end_s and (need := load.need(now_s)):
+                self._spared_s[load.name] = history.end_s
+                load.spare_s = spare_s(history, limit_kw, need)
         self._controller.needs = tuple(x for load in self.all if (x := load.need(now_s)))
 
     def unmetered_kw(self, live: Live | None) -> float:
@@ -146,7 +152,7 @@ class Loads:
                     planned_kwh = Window.of(old, edges_s[:-1], edges_s[1:]).short_kwh(
                         plan.joint.flexible_kw[old.name]
                     )
-        return load.short_kwh(now_s, planned_kwh)
+        return load.short_kwh(now_s, max(planned_kwh - load.max_kw * load.spare_s / HOUR_S, 0.0))
 
 
 def _differs(new: Flexible, old: Flexible, hours: float) -> bool:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
 import numpy as np
 
+from ..flexible import at_full_power
 from ..series import DAY_S, Clock
 from ..site import Flexible
 
@@ -48,7 +49,7 @@ class Load(ABC):
     def __init__(self, name: str, max_kw: float, from_battery: bool, metered: bool) -> None:
         self.name, self.max_kw = name, max_kw
         self.from_battery, self.metered = from_battery, metered
-        self.asked_kw = self.drawn_kw = 0.0
+        self.asked_kw = self.drawn_kw = self.spare_s = 0.0
         self.why = Why.DONE
         self.reading = LoadReading()
 
@@ -65,9 +66,17 @@ class Load(ABC):
     def count(self, seconds: float) -> None:
         """Let time pass at the present powers."""
 
-    @abstractmethod
     def need(self, now_s: float) -> Flexible | None:
-        """Return what is still to be planned, if anything is."""
+        """Return what is still to be planned, if anything is, keeping `spare_s` in hand."""
+        if (need := self._need(now_s)) is None or not (self.spare_s and need.interruptible):
+            return need
+        soonest_s = at_full_power(need, max(now_s, need.earliest_s)).finish_by_s
+        early_s = max(need.finish_by_s - self.spare_s, soonest_s)
+        return replace(need, finish_by_s=min(early_s, need.finish_by_s))
+
+    @abstractmethod
+    def _need(self, now_s: float) -> Flexible | None:
+        """Return what is left, and its whole window."""
 
     def ruled(self, now_s: float) -> Why | None:
         """Return why the load is left alone or run flat out, whatever a plan says."""
