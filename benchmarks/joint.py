@@ -13,8 +13,8 @@ from custom_components.varbitrage.core.engines import solve
 from custom_components.varbitrage.core.problem import SolveTimeoutError
 from tests.core.engines.joint_cases import GROUPS, joint_problem, joint_shortfall
 
-# The search was developed on the seeds from 0.
-FIRST_SEED, TIME_LIMIT_S = 1000, 20.0
+# The search was developed on seeds below these.
+FIRST_SEED, TIME_LIMIT_S = 2000, 20.0
 
 
 def main() -> None:

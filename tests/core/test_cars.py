@@ -86,8 +86,7 @@ def test_it_gives_way_to_the_import_limit():
 def test_under_an_import_limit_it_keeps_time_in_hand_for_what_the_home_has_shown():
     def sauna(time_s):
         day, clock = (time_s - MONDAY) // 86400, hour(time_s)
-        on = (day == -2) & (clock >= 18) & (clock < 20) | (day == 0) & (clock >= 4) & (clock < 5)
-        return 0.5 + 7.5 * on
+        return 0.5 + 7.5 * np.isin(day, (-3, 0)) * (clock >= 3.75) * (clock < 5)
 
     site = changed(grid={"max_import_kw": 9}, battery={"grid_charging": False})
     falling = cheap_between(3.5, 5)

@@ -206,6 +206,11 @@ def test_builtin_is_within_a_percent_of_the_joint_programme(group):
         assert -0.002 < joint_shortfall(joint_problem(group, seed, steps=48)) < 0.01
 
 
+@pytest.mark.parametrize(("group", "seed"), [("loads", 1009), ("loads, import limit", 1001)])
+def test_a_car_whose_least_power_exceeds_the_surplus_is_placed_nearly_as_well(group, seed):
+    assert joint_shortfall(joint_problem(group, seed)) < 0.01
+
+
 @pytest.mark.parametrize(
     ("group", "seed"),
     [

@@ -108,7 +108,7 @@ class Appliance(Load):
         if self.asked_kw and seconds and (run := self.run):
             run.left_s, run.begun = run.left_s - seconds, True
 
-    def _need(self, now_s: float) -> Flexible | None:
+    def whole_need(self, now_s: float) -> Flexible | None:
         """Return the next run as an energy."""
         if (run := self.run) is None:
             return None

@@ -22,7 +22,7 @@ class Booked(Load):
         """Take what was drawn off the energy."""
         self.left_kwh -= self.drawn_kw * seconds / HOUR_S
 
-    def _need(self, now_s: float) -> Flexible | None:
+    def whole_need(self, now_s: float) -> Flexible | None:
         """Return what is left, within the window."""
         booking = self.booking
         known = booking.earliest_s <= now_s + self.notice_s and now_s < booking.finish_by_s

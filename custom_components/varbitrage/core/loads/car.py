@@ -135,7 +135,7 @@ class Car(Load):
             self._able_kw = self.drawn_kw
             self.usual_kw = self._best_kw = max(self._best_kw, self.drawn_kw)
 
-    def _need(self, now_s: float) -> Flexible | None:
+    def whole_need(self, now_s: float) -> Flexible | None:
         """Return the energy that is left, to be in the car a little before it leaves."""
         if not (self.session and self.left_kwh) or self._idle_s >= _STALLED_S:
             return None

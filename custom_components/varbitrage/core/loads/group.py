@@ -33,16 +33,19 @@ class Loads:
         self._steering = [Steering(load) for load in loads]
         self._smooth: tuple[float, float, float] | None = None
         self._breach_s = math.inf
-        self._spared_s: dict[str, float] = {}
+        self._spared: dict[str, tuple[float, float]] = {}
 
     def read(self, now_s: float, readings: Mapping[str, LoadReading]) -> None:
         """Take the loads' own sensors."""
         history, limit_kw = self._controller.history, self._controller.site.grid.import_limit_kw
         for load in self.all:
             load.read(self._controller.clock, now_s, readings.get(load.name, _NO_SENSORS))
-            if self._spared_s.get(load.name) != history.end_s and (need := load.need(now_s)):
-                self._spared_s[load.name] = history.end_s
-                load.spare_s = spare_s(history, limit_kw, need)
+            if math.isinf(limit_kw) or (need := load.whole_need(now_s)) is None:
+                continue
+            if self._spared.get(load.name) != (
+                key := (history.end_s, need.finish_by_s // QUARTER_S)
+            ):
+                self._spared[load.name], load.spare_s = key, spare_s(history, limit_kw, need)
         self._controller.needs = tuple(x for load in self.all if (x := load.need(now_s)))
 
     def unmetered_kw(self, live: Live | None) -> float:

@@ -68,14 +68,14 @@ class Load(ABC):
 
     def need(self, now_s: float) -> Flexible | None:
         """Return what is still to be planned, if anything is, keeping `spare_s` in hand."""
-        if (need := self._need(now_s)) is None or not (self.spare_s and need.interruptible):
+        if (need := self.whole_need(now_s)) is None or not (self.spare_s and need.interruptible):
             return need
         soonest_s = at_full_power(need, max(now_s, need.earliest_s)).finish_by_s
         early_s = max(need.finish_by_s - self.spare_s, soonest_s)
         return replace(need, finish_by_s=min(early_s, need.finish_by_s))
 
     @abstractmethod
-    def _need(self, now_s: float) -> Flexible | None:
+    def whole_need(self, now_s: float) -> Flexible | None:
         """Return what is left, and its whole window."""
 
     def ruled(self, now_s: float) -> Why | None:

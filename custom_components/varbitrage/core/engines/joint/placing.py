@@ -17,9 +17,16 @@ _EXACT_KWH = 1e-9
 
 
 def placements(
-    window: Window, margins: Margins, short_price: float, chosen: Bools | None = None
+    window: Window,
+    margins: Margins,
+    short_price: float,
+    chosen: Bools | None = None,
+    only: bool = False,
 ) -> Iterator[Floats]:
-    """Yield powers for the window's steps that keep the load's rules, the cheapest first."""
+    """Yield powers for the window's steps that keep the load's rules, the cheapest first.
+
+    Steps that are `chosen` go before all others. With `only`, it runs in those, give or take one.
+    """
     hours, energy_kwh = window.hours, window.load.energy_kwh
     least_kwh, (width_kwh, price) = window.least_kw * hours, margins.pieces(hours)
     most_choices = max(_MOST_CELLS // (width_kwh.size + len(hours)), 4)
@@ -28,6 +35,9 @@ def placements(
     if chosen is not None:
         entry_price = entry_price - chosen * (entry_price < short_price) * short_price
     on, last = choose(window, entry_price, short_price, most_choices)
+    if only and chosen is not None:
+        near = np.abs(on.sum(axis=1) - chosen.sum()) <= 1
+        on, last = on[near], last[near]
 
     order = price.ravel().argsort(kind="stable")
     order = order[(width_kwh.ravel()[order] > 0) & (price.ravel()[order] < short_price)]
@@ -105,6 +115,14 @@ def lumped(window: Window, power_kw: Floats) -> Bools:
             on[step] = True
             owed_kwh -= max(least_kwh[step], min(kwh, owed_kwh))
     return on
+
+
+def exchanged(window: Window, margins: Margins, power_kw: Floats, count: int) -> Bools:
+    """Return a load's steps, with its few dearest given up for the cheapest others."""
+    on, order = power_kw > 0, margins.entry_price(window.hours).argsort(kind="stable")
+    dearest, cheapest = order[on[order]][-count:], order[~on[order]][:count]
+    on[dearest], on[cheapest] = False, True
+    return np.asarray(on)
 
 
 def keeps_rules(window: Window, power_kw: Floats) -> bool:

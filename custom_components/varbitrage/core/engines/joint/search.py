@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
 
-from ...flexible import at_once_kw
+from ...flexible import Window, at_once_kw
 from ...physics import idle
 from ...problem import Terms
 from ...series import Floats
@@ -21,7 +21,7 @@ from ..solver import plain_battery
 from ..terms import cost_tolerance
 from .layout import Cast
 from .margins import Answer, Margins
-from .placing import free, in_same_steps, keeps_rules, lumped, placements
+from .placing import exchanged, free, in_same_steps, keeps_rules, lumped, placements
 from .relaxed import Relaxed, lateness, relax
 
 _TRIALS = 2
@@ -60,6 +60,7 @@ class Search:
         """Return the best placement that is found."""
         bound = best = self._relaxed(None, ())
         near = max(_NEAR * (self._unplanned_cost() - bound.cost), cost_tolerance(self._cast.whole))
+        lost = dict.fromkeys(self._lumpy, 0.0)
         for done, number in enumerate(self._lumpy, 1):
             if self._keeps_rules(number, best):
                 continue
@@ -68,13 +69,16 @@ class Search:
                 # Loads that are still free may give way, where they were only filling in.
                 other = self._relaxed(self._displacing(number, before, done), self._lumpy[:done])
                 best = min(best, other, key=lambda each: each.cost)
+            lost[number] = best.cost - before.cost
+        # The load whose rules cost the most has the most to gain.
+        dearest_first = sorted(lost, key=lost.__getitem__, reverse=True)
         while best.cost - bound.cost > near and self._may_go_on:
             before = best
-            best = min(
-                best, self._relaxed(best.flexible_kw, self._lumpy), key=lambda each: each.cost
-            )
+            if self._work + _PROGRAMME_WORK < _MOST_WORK:
+                others = self._relaxed(best.flexible_kw, self._lumpy)
+                best = min(best, others, key=lambda each: each.cost)
             settled = best
-            for number in self._lumpy:
+            for number in dearest_first:
                 if best.cost - bound.cost > near and self._may_go_on:
                     best = self._moved(number, best)
             if min(before.cost, settled.cost) - best.cost < near / 20:
@@ -144,26 +148,35 @@ class Search:
             before_kwh[steps], answer.cost_to_go[steps], answer.battery_kw[steps]
         )
         cautious = self._margins(number, placed, by_plan, [number])
-        mean = (
-            replace(hopeful, cost=(hopeful.cost + cautious.cost) / 2)
-            if np.array_equal(hopeful.power_kw, cautious.power_kw)
-            else None
-        )
-        trials = 1 if window.load.interruptible else _TRIALS
-        proposals = [
-            x
-            for view in (hopeful, cautious, mean)
-            if view
-            for x in islice(placements(window, view, self._cast.short_price), trials)
-        ]
-        if window.load.interruptible and not found:
-            on = lumped(window, placed.flexible_kw[number, steps])
-            proposals += islice(placements(window, hopeful, self._cast.short_price, on), 1)
-        for power_kw in proposals:
+        for power_kw in self._proposals(
+            window, hopeful, cautious, placed.flexible_kw[number, steps]
+        ):
             flexible_kw = placed.flexible_kw.copy()
             flexible_kw[number, steps] = power_kw
             found.append(self._answered(flexible_kw, placed.relaxed))
         return min(found, key=lambda each: each.cost)
+
+    def _proposals(
+        self, window: Window, hopeful: Margins, cautious: Margins, present_kw: Floats
+    ) -> Iterator[Floats]:
+        price, views = self._cast.short_price, [hopeful, cautious]
+        if np.array_equal(hopeful.power_kw, cautious.power_kw):
+            views.append(replace(hopeful, cost=(hopeful.cost + cautious.cost) / 2))
+        for view in views:
+            yield from islice(
+                placements(window, view, price), 1 if window.load.interruptible else _TRIALS
+            )
+        if not window.load.interruptible:
+            return
+        if not keeps_rules(window, present_kw):
+            on = lumped(window, present_kw)
+            for only in (False, True):
+                yield from islice(placements(window, hopeful, price, on, only), 1)
+            return
+        # The prices hold only for a small change, so a whole new placement may overshoot.
+        for view, count in ((hopeful, 1), (hopeful, 3), (cautious, 1)):
+            on = exchanged(window, view, present_kw, count)
+            yield from islice(placements(window, view, price, on, only=True), 1)
 
     def _displacing(self, number: int, placed: Placed, done: int) -> Floats:
         """Return the powers with one load placed as if those that are still free were not there.
