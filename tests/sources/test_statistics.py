@@ -90,6 +90,31 @@ async def test_five_minute_rows_take_over_from_hourly_ones(hass_with_recorder):
     assert history[Channel.LOAD_KW] == pytest.approx(expected, nan_ok=True)
 
 
+async def test_several_batteries_are_recorded_as_one_and_a_new_one_from_when_it_came(
+    hass_with_recorder,
+):
+    hass = hass_with_recorder
+    for name, unit, values in (
+        ("grid", "W", [2500, 3500]),
+        ("soc", "%", [40, 40]),
+        ("battery", "W", [2000, 2000]),
+        ("shed_soc", "%", [None, 100]),
+        ("shed", "W", [None, -1000]),
+    ):
+        await record(hass, f"sensor.{name}", unit, NOON, values)
+    shed = {
+        "soc": "sensor.shed_soc",
+        "battery_power": ["sensor.shed"],
+        "battery_power_inverted": True,
+    }
+    meters = GRID | {"battery_power": ["sensor.battery"], "extra_batteries": [shed]}
+    extra = BATTERY | {"name": "Shed", "capacity_kwh": 5}
+    history = await read(hass, meters, extra_battery=[extra])
+    assert hourly(history, Channel.BATTERY_KW) == [2, 3]
+    assert hourly(history, Channel.LOAD_KW) == [0.5, 0.5]
+    assert hourly(history, Channel.SOC) == [40, 60]
+
+
 async def test_signs_units_and_sums_are_those_of_the_live_meters(hass_with_recorder):
     hass = hass_with_recorder
     for name, unit, value in (

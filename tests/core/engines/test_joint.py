@@ -11,7 +11,7 @@ from custom_components.varbitrage.core.engines.joint import assembly
 from custom_components.varbitrage.core.engines.joint.layout import Cast
 from custom_components.varbitrage.core.engines.joint.linear import Linear
 from custom_components.varbitrage.core.problem import InfeasibleError, PlanError
-from custom_components.varbitrage.core.site import Battery, Engine, Solar
+from custom_components.varbitrage.core.site import Battery, Engine, Solar, Strategy
 
 from .cases import at, make, on_engine
 from .joint_cases import GROUPS, joint_gain, joint_problem, joint_shortfall, with_devices
@@ -204,6 +204,27 @@ def test_q_is_shared_by_the_room_of_each_converter(engine):
 def test_builtin_is_within_a_percent_of_the_joint_programme(group):
     for seed in (100, 101):
         assert -0.002 < joint_shortfall(joint_problem(group, seed, steps=48)) < 0.01
+
+
+@pytest.mark.parametrize("strategy", [Strategy.PENALTY, Strategy.PENALTY_USAGE, Strategy.STRICT])
+@pytest.mark.parametrize("group", ["loads", "batteries"])
+def test_the_engines_agree_with_a_reactive_load(group, strategy):
+    problem = joint_problem(group, 100, steps=24)
+    now, site = problem.conditions, problem.site
+    site = replace(site, power_factor=replace(site.power_factor, strategy=strategy))
+    problem = replace(problem, site=site, conditions=replace(now, load_kvar=0.9 * now.load_kw))
+    plan = solve(problem)
+    assert plan.run.battery_kvar.min() < -0.1
+    assert -0.002 < joint_shortfall(problem, plan) < 0.01
+
+
+def test_a_stretch_finds_the_cheapest_hour_of_a_long_window():
+    buy = 0.3 + 0.02 * np.sin(np.arange(672))
+    buy[500:504] = 0.1
+    load = need(2, 2, stop=672, min_kw=2, interruptible=False)
+    buy[[20, 300]] = 0.01
+    _, power_kw = planned(Engine.BUILTIN, buy.tolist(), load)
+    assert np.flatnonzero(power_kw).tolist() == [500, 501, 502, 503]
 
 
 @pytest.mark.parametrize(("group", "seed"), [("loads", 1009), ("loads, import limit", 1001)])
