@@ -99,9 +99,7 @@ def savings(result: BacktestResult) -> Floats:
 
 def main() -> None:
     """Print a Markdown table. Each gain is perfect foresight's, with the share that is kept."""
-    print(
-        "| Home | From | Tariff | Sessions | Missed | Car alone | Car beside the battery | Both |"
-    )
+    print("| Home | From | Tariff | Charges | Missed | Both | Car beside the battery | Car alone |")
     print("|---" * 8 + "|")
     for car in [CASES[int(number)] for number in sys.argv[1:]] or CASES:
         (home, site), case = load(car), car.case
@@ -110,7 +108,7 @@ def main() -> None:
         added = savings(both) - savings(at_once(home, site, case.warmup_days))
         gains = (
             f"{best:.2f}, {100 * ours / best:.1f} %"
-            for ours, best in (savings(alone), added, savings(both))
+            for ours, best in (savings(both), added, savings(alone))
         )
         cells = (
             f"`{case.home}`",
