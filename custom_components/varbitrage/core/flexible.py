@@ -9,7 +9,7 @@ import numpy as np
 
 from .physics import Conditions
 from .series import HOUR_S, Floats
-from .site import Flexible
+from .site import Flexible, Site
 
 # A need counts as met to within this.
 MET_WITHIN_KWH = 1e-3
@@ -67,12 +67,11 @@ def with_flexible(now: Conditions, loads: Sequence[Flexible], power_kw: Floats) 
     return replace(now, load_kw=load_kw, excluded_kw=now.excluded_kw + unfed_kw)
 
 
-def at_once_kw(
-    loads: Sequence[Flexible], start_s: Floats, end_s: Floats, room_kw: Floats
-) -> Floats:
-    """Return each load's power if it starts as soon as it may, within the grid's room for it."""
-    power_kw, room_kw = np.zeros((len(loads), len(start_s))), room_kw.copy()
-    for row, load in zip(power_kw, loads, strict=True):
+def at_once_kw(site: Site, now: Conditions, start_s: Floats, end_s: Floats) -> Floats:
+    """Return each load's power if it starts as soon as it may, within the import limit."""
+    power_kw = np.zeros((len(site.flexible), len(start_s)))
+    room_kw = site.grid.import_limit_kw - now.load_kw + now.pv_kw
+    for row, load in zip(power_kw, site.flexible, strict=True):
         window = Window.of(load, start_s, end_s)
         most_kw = window.most_kw
         if load.interruptible:

@@ -206,6 +206,13 @@ class Plan:
         """The conditions without the flexible loads."""
         return self.joint.asked.conditions if self.joint else self.problem.conditions
 
+    @property
+    def per_battery(self) -> list[Plan]:
+        """Each battery's plan. A lone battery's is this one."""
+        return (
+            list(self.joint.batteries.values()) if self.joint and self.joint.batteries else [self]
+        )
+
     def step_at(self, time_s: float) -> int | None:
         """Return the step that holds this time, if any does."""
         step = int(np.searchsorted(self.problem.edges_s, time_s, side="right")) - 1

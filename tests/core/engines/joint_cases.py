@@ -107,11 +107,9 @@ def joint_gain(plan):
     """Return how much less a plan costs than no battery, with each load starting at once."""
     cast = Cast(plan.joint.asked)
     whole, steps = cast.whole, len(cast.whole.hours)
-    parts = plan.joint.batteries.values() or [plan]
     flexible_kw = np.reshape(list(plan.joint.flexible_kw.values()), (-1, steps))
-    layout = Layout(np.array([part.run.battery_kw for part in parts]), flexible_kw)
-    room_kw = whole.site.grid.import_limit_kw - whole.conditions.load_kw + whole.conditions.pv_kw
-    hasty_kw = at_once_kw(cast.loads, whole.edges_s[:-1], whole.edges_s[1:], room_kw)
+    layout = Layout(np.array([part.run.battery_kw for part in plan.per_battery]), flexible_kw)
+    hasty_kw = at_once_kw(cast.asked.site, whole.conditions, whole.edges_s[:-1], whole.edges_s[1:])
     # The baseline is charged for neither a broken limit nor an unmet need, which would swamp it.
     free = replace(whole.site, grid=replace(whole.site.grid, max_import_kw=None))
     baseline = Cast(replace(cast.asked, site=replace(cast.asked.site, grid=free.grid)))

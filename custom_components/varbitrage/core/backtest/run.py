@@ -27,16 +27,14 @@ class Powers:
     @classmethod
     def of(cls, plan: Plan) -> Powers:
         """Return a plan's."""
-        plans = (plan.joint and plan.joint.batteries.values()) or [plan]
         loads = list(plan.joint.flexible_kw.values()) if plan.joint else []
-        battery_kw = np.array([each.run.battery_kw for each in plans])
+        battery_kw = np.array([each.run.battery_kw for each in plan.per_battery])
         return cls(battery_kw, np.reshape(loads, (len(loads), battery_kw.shape[1])))
 
 
 def hasty_kw(home: Home, site: Site) -> Floats:
     """Return the flexible loads' powers if nothing plans them: each starts at once."""
-    room_kw = site.grid.import_limit_kw - home.conditions.load_kw + home.conditions.pv_kw
-    return at_once_kw(site.flexible, home.start_s, home.end_s, room_kw)
+    return at_once_kw(site, home.conditions, home.start_s, home.end_s)
 
 
 def unplanned(home: Home, site: Site) -> Home:

@@ -204,8 +204,7 @@ def _scored(home: Home, site: Site, plan: Plan) -> Schedule:
     totals = plan.problem.totals
     run = Run.scored(home, site, plan.run, Powers.of(plan), totals)
     # A replay starts from its own charge, not from the settings'.
-    plans = (plan.joint and plan.joint.batteries.values()) or [plan]
-    each_kwh = np.array([each.stored_kwh for each in plans])
+    each_kwh = np.array([each.stored_kwh for each in plan.per_battery])
     return Schedule(home, site, replace(run, stored_kwh=plan.stored_kwh, each_kwh=each_kwh), totals)
 
 

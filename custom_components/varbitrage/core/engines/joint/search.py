@@ -73,7 +73,6 @@ class Search:
         # The load whose rules cost the most has the most to gain.
         dearest_first = sorted(lost, key=lost.__getitem__, reverse=True)
         while best.cost - bound.cost > near and self._may_go_on:
-            before = best
             if self._work + _PROGRAMME_WORK < _MOST_WORK:
                 others = self._relaxed(best.flexible_kw, self._lumpy)
                 best = min(best, others, key=lambda each: each.cost)
@@ -81,7 +80,7 @@ class Search:
             for number in dearest_first:
                 if best.cost - bound.cost > near and self._may_go_on:
                     best = self._moved(number, best)
-            if min(before.cost, settled.cost) - best.cost < near / 20:
+            if settled.cost - best.cost < near / 20:
                 break
         return best
 
@@ -92,12 +91,8 @@ class Search:
     def _unplanned_cost(self) -> float:
         """Return the cost of energy with no battery and each load at once, plus the least peaks."""
         cast, whole = self._cast, self._cast.whole
-        room_kw = (
-            whole.site.grid.import_limit_kw - whole.conditions.load_kw + whole.conditions.pv_kw
-        )
-        problem = cast.loaded(
-            at_once_kw(cast.loads, whole.edges_s[:-1], whole.edges_s[1:], room_kw)
-        )
+        spans = whole.edges_s[:-1], whole.edges_s[1:]
+        problem = cast.loaded(at_once_kw(cast.asked.site, whole.conditions, *spans))
         problem = replace(
             problem,
             site=replace(
