@@ -112,6 +112,19 @@ def test_a_need_that_cannot_be_met_is_known_at_once_and_gets_all():
     assert (yard.run(1.2)["asked_kw"] == 7.4).all()
 
 
+@pytest.mark.parametrize(
+    ("energy_kwh", "soc", "short"), [(8.0, 10, 1.0), (6.8, 10, 0), (15.0, 100, 0), (14.0, 60, 2.25)]
+)
+def test_under_an_import_limit_the_warning_foretells_what_the_car_lacks(energy_kwh, soc, short):
+    site = changed(grid={"max_import_kw": 4}, battery={"grid_charging": False})
+    load = car(energy_kwh, 2, capacity_kwh=None, max_kw=11, from_battery=True)
+    yard = Yard(site, [load], socs=(soc,))
+    yard.run(2 / 60)
+    assert short_kwh(yard) == pytest.approx(short, abs=0.25)
+    yard.run(2 - 2 / 60)
+    assert load.left_kwh == pytest.approx(short, abs=0.25)
+
+
 def test_a_car_that_takes_less_than_the_charger_gives_is_found_out_in_time():
     yard = Yard(loads=[car(75, 3, known=False)], buy=cheap_between(1.5, 3))
     yard.vehicle.most_kw = 3.6

@@ -13,8 +13,6 @@ from ..site import Flexible
 from .load import Load, LoadReading, Why, next_time_s
 
 _VERSION = 1
-# The plan ends this long before the car leaves, since cars start late and slow down near full.
-MARGIN_S = float(QUARTER_S)
 # The share of the charger's energy that reaches the car's cells.
 EFFICIENCY = 0.9
 DRAWING_KW = 0.3
@@ -61,6 +59,8 @@ class Car(Load):
     """`usual_kw` is the most that it took, when last given the charger's full power."""
 
     hasty = True
+    # Cars start late, and slow down near full.
+    margin_s = float(QUARTER_S)
 
     def __init__(self, name: str, settings: CarSettings, wishes: Wishes) -> None:
         super().__init__(name, settings.max_kw, settings.from_battery, metered=True)
@@ -136,11 +136,11 @@ class Car(Load):
             self.usual_kw = self._best_kw = max(self._best_kw, self.drawn_kw)
 
     def whole_need(self, now_s: float) -> Flexible | None:
-        """Return the energy that is left, to be in the car a little before it leaves."""
+        """Return the energy that is left, to be in the car when it leaves or soon after."""
         if not (self.session and self.left_kwh) or self._idle_s >= _STALLED_S:
             return None
         powers_kw = self.able_kw, min(self.settings.min_kw, self.able_kw)
-        finish_by_s = self.session.departure_s - MARGIN_S
+        finish_by_s = self.session.departure_s
         need = Flexible(self.name, self.left_kwh, *powers_kw, 0.0, finish_by_s)
         need = replace(need, from_battery=self.from_battery)
         hurried = at_full_power(need, now_s)
@@ -166,9 +166,7 @@ class Car(Load):
             # With no reading of its charge, a car that stops after a while is most likely full.
             return self.left_kwh * (session.soc is not None or session.delivered_kwh < 0.5)
         possible_kwh = self.able_kw * max(session.departure_s - now_s, 0.0) / HOUR_S
-        return max(
-            self.left_kwh - possible_kwh, planned_kwh - self.able_kw * MARGIN_S / HOUR_S, 0.0
-        )
+        return max(self.left_kwh - possible_kwh, planned_kwh)
 
     def as_dict(self) -> dict[str, Any]:
         """Return plain data for storage."""

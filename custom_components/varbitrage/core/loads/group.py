@@ -7,7 +7,6 @@ from dataclasses import replace
 import math
 
 from ..controller import Controller
-from ..flexible import Window
 from ..reactive import Instant
 from ..readings import METER_NOISE_KW
 from ..series import HOUR_S, QUARTER_S
@@ -15,7 +14,7 @@ from ..setpoint import Live
 from ..site import Flexible
 from .choice import planned_kw
 from .load import Load, LoadReading
-from .spare import spare_s
+from .spare import spare_s, unmet_kwh
 from .steering import Scene, Steering
 
 # The home's power is smoothed over this time, so that a passing cloud moves only the battery.
@@ -51,15 +50,14 @@ class Loads:
     def unmetered_kw(self, live: Live | None) -> float:
         """Return what loads with no sensor are told to take, where the home's load bears it out."""
         asked_kw = sum(load.asked_kw for load in self.all if not load.metered)
-        return asked_kw if live and live.load_kw >= 0.8 * asked_kw else 0.0
+        return _borne_out_kw(asked_kw, live)
 
     def observed(self, live: Live | None) -> Live | None:
         """Note what each load draws, which cannot be more than was found in the whole home."""
         left_kw = live.excluded_kw if live else math.inf
         for load in self.all:
             if (sensed_kw := load.reading.power_kw) is None:
-                shown = live and live.load_kw >= 0.8 * load.asked_kw
-                load.drawn_kw = load.asked_kw if shown else 0.0
+                load.drawn_kw = _borne_out_kw(load.asked_kw, live)
             else:
                 load.drawn_kw = min(max(sensed_kw, 0.0), left_kw)
             left_kw = max(left_kw - load.drawn_kw, 0.0)
@@ -142,20 +140,22 @@ class Loads:
     def short_kwh(self, now_s: float, load: Load) -> float:
         """Return how much of a load's need cannot be met, as far as is known."""
         plan, planned_kwh = self._controller.plan, 0.0
-        if plan and plan.joint and self._controller.step_at(now_s) is not None:
-            edges_s, need = plan.problem.edges_s, load.need(now_s)
+        need, whole = load.need(now_s), load.whole_need(now_s)
+        if need and whole and plan and plan.joint and self._controller.step_at(now_s) is not None:
+            first_s, last_s = plan.problem.edges_s[[0, -1]]
             for old in plan.joint.asked.site.flexible:
+                current = old.name == load.name and not _differs(
+                    need, old, (now_s - first_s) / HOUR_S
+                )
                 # Where the window outlasts the horizon, later plans may yet meet it.
-                if (
-                    need
-                    and old.name == load.name
-                    and need.finish_by_s <= edges_s[-1]
-                    and not _differs(need, old, (now_s - edges_s[0]) / HOUR_S)
-                ):
-                    planned_kwh = Window.of(old, edges_s[:-1], edges_s[1:]).short_kwh(
-                        plan.joint.flexible_kw[old.name]
-                    )
-        return load.short_kwh(now_s, max(planned_kwh - load.max_kw * load.spare_s / HOUR_S, 0.0))
+                if current and whole.finish_by_s <= last_s:
+                    planned_kwh = unmet_kwh(plan, old, whole.finish_by_s)
+        return load.short_kwh(now_s, planned_kwh)
+
+
+def _borne_out_kw(asked_kw: float, live: Live | None) -> float:
+    """Return a power that no sensor measures, if the whole home draws most of it."""
+    return asked_kw if live and live.load_kw >= 0.8 * asked_kw else 0.0
 
 
 def _differs(new: Flexible, old: Flexible, hours: float) -> bool:

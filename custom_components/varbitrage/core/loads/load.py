@@ -41,10 +41,11 @@ class LoadReading:
 class Load(ABC):
     """`asked_kw` is its setpoint, and `drawn_kw` what it is believed to take.
 
-    Without a plan, one that is `hasty` runs at once, and any other as late as it can.
+    Without a plan, one that is `hasty` runs at once, and any other as late as it can. It is
+    planned to end early: by its kind's `margin_s`, and by `spare_s` more under an import limit.
     """
 
-    hasty = False
+    hasty, margin_s = False, 0.0
 
     def __init__(self, name: str, max_kw: float, from_battery: bool, metered: bool) -> None:
         self.name, self.max_kw = name, max_kw
@@ -67,11 +68,12 @@ class Load(ABC):
         """Let time pass at the present powers."""
 
     def need(self, now_s: float) -> Flexible | None:
-        """Return what is still to be planned, if anything is, keeping `spare_s` in hand."""
-        if (need := self.whole_need(now_s)) is None or not (self.spare_s and need.interruptible):
+        """Return what is still to be planned, if anything is, keeping time in hand."""
+        in_hand_s = self.margin_s + self.spare_s
+        if (need := self.whole_need(now_s)) is None or not (in_hand_s and need.interruptible):
             return need
         soonest_s = at_full_power(need, max(now_s, need.earliest_s)).finish_by_s
-        early_s = max(need.finish_by_s - self.spare_s, soonest_s)
+        early_s = max(need.finish_by_s - in_hand_s, soonest_s)
         return replace(need, finish_by_s=min(early_s, need.finish_by_s))
 
     @abstractmethod
