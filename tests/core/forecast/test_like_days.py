@@ -145,6 +145,42 @@ def test_a_load_forecast_that_has_not_come_true_is_not_believed(days, told):
     assert np.abs(expected.load_kw - evening_load(time_s)).mean() < 0.08
 
 
+def tonight_kw(told, load_kw=some_nights):
+    history = past(days=28, load_kw=load_kw, load_forecast_kw=told)
+    return scenarios(history=history, load_forecast=slots(told, hours=48)).load_kw[:, 6:18].mean(1)
+
+
+@pytest.mark.parametrize(
+    "told",
+    [lambda t: 0.3 + 0 * t, lambda t: 0.3 + car(t), lambda t: some_nights(t - DAY_S)],
+    ids=["never a car", "always a car", "yesterday"],
+)
+def test_a_car_that_the_user_s_forecast_cannot_foretell_stays_a_block(told):
+    night_kw = tonight_kw(told)
+    charging = night_kw > 6.0
+    assert 2 <= charging.sum() <= 8
+    assert night_kw[~charging] == pytest.approx(0.3, abs=0.3)
+
+
+@pytest.mark.parametrize("comes", [False, True])
+def test_a_forecast_of_the_car_alone_settles_the_night_and_keeps_the_base_load(comes):
+    def told(time_s):
+        return car(time_s) * np.where(time_s < MONDAY, dice(time_s) < 0.35, comes)
+
+    night_kw = tonight_kw(told, noisy(lambda t: 0.6 + told(t), size=0.02))
+    assert night_kw == pytest.approx(0.6 + 7 * comes, abs=0.25)
+
+
+@pytest.mark.parametrize(("seed", "expected"), [(0, 0.2), (1, 0.6)], ids=["right", "guessing"])
+def test_a_provider_s_dull_day_is_believed_as_far_as_its_days_have_come_true(seed, expected):
+    def told(time_s):
+        return sun(time_s) * (0.2 + 0.8 * dice(time_s, seed) * (time_s < MONDAY))
+
+    history = past(days=42, pv_kw=lambda t: sun(t) * (0.2 + 0.8 * dice(t)), pv_forecast_kw=told)
+    time_s, found = forecast(history=history, pv_forecast=slots(told, hours=48))
+    assert found.pv_kw[:96].sum() / sun(time_s[:96]).sum() == pytest.approx(expected, abs=0.12)
+
+
 @pytest.mark.parametrize("quantity", ["load", "pv"])
 def test_a_backtest_buys_for_the_surprise_that_a_forecast_announces(quantity):
     def after(time_s):

@@ -11,6 +11,7 @@ from ..physics import DAYLIGHT_KW
 from ..series import QUARTERS_PER_DAY, Clock, Floats
 from .analogues import like_days, like_errors
 from .pattern import SCENARIO_DAYS, Departure, Expected, Habit, daily_pattern, fitted_shape
+from .provided import believed, beyond_its_usual_day
 from .request import PlanRequest
 from .season import to_this_season
 from .timeline import Timeline
@@ -65,35 +66,39 @@ def load(request: PlanRequest, line: Timeline, edges_s: Floats) -> Expected:
     """Forecast the load, without the excluded one. Unmetered PV may make it negative."""
     values = line.measured(Channel.LOAD_KW, request.live_value(Channel.LOAD_KW))
     lowest_kw = np.fmin.reduce(values, initial=0.0)
-    own = like_days(values, line)
-    if own and not len(request.load_forecast):
-        return own.clipped(lowest_kw, math.inf)
-    guess = fitted_shape(values, line.daily(_TYPICAL_LOAD), _TYPICAL_LOAD_KW, 2.0)
-    pattern = daily_pattern(values, line.weekdays, guess, LOAD)
-    limits = (lowest_kw, math.inf, _LOAD_SWING)
-    own = own.clipped(lowest_kw, math.inf) if own else _project(values, pattern, line, LOAD, limits)
-
+    if own := like_days(values, line):
+        own = own.clipped(lowest_kw, math.inf)
+    else:
+        limits = (lowest_kw, math.inf, _LOAD_SWING)
+        own = _project(values, _load_pattern(values, line), line, LOAD, limits)
+    if not len(request.load_forecast):
+        return own
     provided = line.provided(Channel.LOAD_FORECAST_KW, request.load_forecast, edges_s)
     if not (given := np.isfinite(provided[line.steps])).any():
         return own
-    news = provided - pattern
-    pattern += _trust(values - pattern, news) * np.nan_to_num(news)
-    limits = (min(lowest_kw, pattern[line.steps].min()), math.inf, _LOAD_SWING)
-    users = _project(np.where(np.isnan(news), np.nan, values), pattern, line, LOAD, limits)
+    users = _with_users(values, provided, line, lowest_kw)
     return Expected(
         np.where(given, users.central, own.central), np.where(given, users.errors, own.errors)
     )
 
 
-def _trust(missed: Floats, news: Floats) -> float:
-    """Return the share of a user's departures from the pattern that has come true.
+def _load_pattern(values: Floats, line: Timeline) -> Floats:
+    guess = fitted_shape(values, line.daily(_TYPICAL_LOAD), _TYPICAL_LOAD_KW, 2.0)
+    return daily_pattern(values, line.weekdays, guess, LOAD)
 
-    It starts at all, and a forecast in the wrong unit loses it with its first quarter hour.
+
+def _with_users(values: Floats, provided: Floats, line: Timeline, lowest_kw: float) -> Expected:
+    """Take what the user's forecast tells, and forecast from like days what it leaves out.
+
+    So a car that it knows nothing of stays a block. In its first week it moves the daily pattern.
     """
-    both = np.isfinite(missed + news)
-    missed, news = missed[both], news[both]
-    prior = QUARTERS_PER_DAY * (missed @ missed + _TYPICAL_LOAD_KW**2) / (len(missed) + 1)
-    return float(np.clip((missed @ news + prior) / (news @ news + prior), 0.0, 1.0))
+    told = beyond_its_usual_day(values, provided)
+    if told is not None and (rest := like_days(values - told, line)):
+        users = Expected(rest.central + np.nan_to_num(told[line.steps]), rest.errors)
+        return users.clipped(lowest_kw, math.inf)
+    pattern = believed(values, _load_pattern(values, line), provided)
+    limits = (min(lowest_kw, pattern[line.steps].min()), math.inf, _LOAD_SWING)
+    return _project(np.where(np.isnan(provided), np.nan, values), pattern, line, LOAD, limits)
 
 
 def reactive(request: PlanRequest, line: Timeline) -> Floats:
@@ -141,7 +146,7 @@ def pv(request: PlanRequest, edges_s: Floats) -> Expected:
 
     if np.isfinite(provided[line.steps]).any():
         # A departure from our own pattern, such as a dull morning, is already in the provider's.
-        pattern = np.where(np.isnan(provided), pattern, provided * _gain(values, provided))
+        pattern = believed(values, pattern, provided * _gain(values, provided))
         values = np.where(np.isnan(provided), np.nan, values)
     highest_kw = max(most_kw, pattern[line.steps].max())
     expected = _project(values, pattern, line, PV, (0.0, 1.1 * highest_kw, _SUN_SWING), pattern)
