@@ -1,6 +1,6 @@
 """Backtests metered homes, with leftover charge credited.
 
-python -m benchmarks.metered cases|others|years|bench|provider|foreknown [NAME ...]
+python -m benchmarks.metered cases|others|years|bench|provider|users|foreknown [NAME ...]
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ import time
 
 import numpy as np
 
-from benchmarks.metered_homes import Case, solar_home_bench, with_issued_forecast
+from benchmarks.metered_homes import Case, solar_home_bench, table, with_issued_forecast
 from custom_components.varbitrage.core.backtest import BacktestResult, run_backtest
 from custom_components.varbitrage.core.backtest.report_figures import (
     comparison,
@@ -113,20 +113,45 @@ def _provider(names: list[str]) -> Table:
     for name, case in _chosen(PROVIDED, names).items():
         home, site = case.load()
         home = with_issued_forecast(home)
-        for label, given in (("history", None), ("provider", home.pv_forecast_kw)):
+        issued = home.pv_forecast_kw
+        assert issued is not None
+        for label, given in (("history", None), ("provider", issued), ("stale", _late(issued, 48))):
             result = run_backtest(replace(home, pv_forecast_kw=given), site, case.warmup_days)
             error = result.forecast_errors[1]
             yield name, label, *_shares(result), f"{error.rmse / error.yesterday_rmse:.2f}"
 
 
+def _users(names: list[str]) -> Table:
+    """Give the shares with load forecasts as a user might make them, in hourly rows."""
+    yield "Case", "None", "The car, and a flat rest", "All but the car", "Yesterday's load"
+    for name in names or ["wales_winter", "wales_spring", "konstanz"]:
+        case = replace(CASES[name], minutes=60)
+        home, site = case.load()
+        load_kw, car_kw = home.conditions.load_kw, _car_kw(case)
+        given = (None, car_kw + 0.4, load_kw - car_kw, _late(load_kw, 24))
+        homes = (replace(home, load_forecast_kw=each) for each in given)
+        yield name, *(_shares(run_backtest(x, site, case.warmup_days))[1] for x in homes)
+
+
+def _late(values: Floats, rows: int) -> Floats:
+    return np.append(np.full(rows, np.nan), values[:-rows])
+
+
+def _car_kw(case: Case) -> Floats:
+    return replace(case, load_column="car_w").load()[0].conditions.load_kw
+
+
 def _foreknown(names: list[str]) -> Table:
-    """Give the most that a user's load forecast could add: it is the true load."""
-    yield "Case", "Load forecast", "Perfect saving", "Varbitrage", "Self-consumption"
-    for name in names or ["wales_spring"]:
-        home, site = replace(CASES[name], minutes=60).load()
-        for label, given in (("history", None), ("true", home.conditions.load_kw)):
-            result = run_backtest(replace(home, load_forecast_kw=given), site, 28)
-            yield name, label, *_shares(result)
+    """Give the most that better forecasts could add: the truth is entered as someone's forecast."""
+    yield "Case", "True PV", "True load", "Both", "Both but the car"
+    for name, case in _chosen(CASES, names).items():
+        home, site = case.load()
+        load_kw, pv_kw = home.conditions.load_kw, home.conditions.pv_kw
+        given = [(None, pv_kw), (load_kw, None), (load_kw, pv_kw)]
+        if "car_w" in table(f"homes/{case.home}").columns:
+            given.append((load_kw - _car_kw(case), pv_kw))
+        homes = (replace(home, load_forecast_kw=load, pv_forecast_kw=pv) for load, pv in given)
+        yield name, *(_shares(run_backtest(x, site, case.warmup_days))[1] for x in homes)
 
 
 TABLES: dict[str, Callable[[list[str]], Table]] = {
@@ -135,6 +160,7 @@ TABLES: dict[str, Callable[[list[str]], Table]] = {
     "years": _years,
     "bench": _bench,
     "provider": _provider,
+    "users": _users,
     "foreknown": _foreknown,
 }
 

@@ -103,6 +103,7 @@ class Case:
     warmup_days: int = 28
     pv_scale: float = 1.0
     site: str = "home.toml"
+    load_column: str = "load_w"
 
     def load(self) -> tuple[Home, Site]:
         """Return the rows and the site."""
@@ -122,7 +123,7 @@ class Case:
 
         load_kw, pv_kw = (
             mean(source.columns[name][inside].repeat(len(parts_s))) / 1000
-            for name in ("load_w", "pv_w")
+            for name in (self.load_column, "pv_w")
         )
         buy, sell = map(mean, TARIFFS[self.tariff](clock.local_s(part_s)))
         none = np.zeros_like(load_kw)
