@@ -1,16 +1,18 @@
 """Sites that pay for their peak, scored on the whole bill.
 
 python -m benchmarks.peaks steel [MONTH ...]
+python -m benchmarks.peaks homes [NUMBER ...]
 python -m benchmarks.peaks norway [YEAR [FIRST_MONTH LAST_MONTH]]
 """
 
 from __future__ import annotations
 
+from dataclasses import replace
 import sys
 
 import numpy as np
 
-from benchmarks.metered_homes import TARIFFS, table
+from benchmarks.metered_homes import TARIFFS, Case, table
 from custom_components.varbitrage.core.backtest import BacktestResult, run_backtest
 from custom_components.varbitrage.core.backtest.report_figures import comparison
 from custom_components.varbitrage.core.files.home import Home
@@ -51,6 +53,16 @@ NORWAY = {
         ],
     },
 }
+# A calendar month each, on the Dutch tariff, with 4 per kW beyond 2.5 kW.
+HOMES = (
+    ("de_solaredge", "2018-11"),
+    ("gb_wales", "2026-01"),
+    ("us_wisconsin", "2024-10"),
+    ("au_sydney", "2012-02"),
+    ("ch_aargau_a", "2019-02"),
+    ("de_konstanz_4", "2016-03"),
+    ("us_fontana_02", "2017-06"),
+)
 RUNS = {"no_battery": "No battery", "controller": "Varbitrage", "whole_bill": "Perfect foresight"}
 
 
@@ -98,6 +110,20 @@ def steel(*months: int) -> None:
         whole_bill_rows(str(month), backtest("homes/kr_steel", read_site(STEEL), month, month), 0)
 
 
+def homes(*numbers: int) -> None:
+    """Backtest smaller sites with `home.toml`, and print their shares of the whole gain."""
+    show("Site", "Month", "Perfect gain", "Varbitrage", "Self-consumption")
+    for name, month in (HOMES[number] for number in numbers or range(len(HOMES))):
+        first, end = (np.datetime64(np.datetime64(month) + months, "D") for months in (0, 1))
+        days = int((end - first).astype(np.int64))
+        home, site = Case(name, str(first - 28), "dutch", days=28 + days).load()
+        site = replace(site, grid=replace(site.grid, peak_charge=4.0, peak_floor_kw=2.5))
+        result = run_backtest(home, site, 28)
+        shares = (result.whole_share(x) or 0 for x in (result.controller, result.self_consumption))
+        gain = result.whole_gain(result.whole_bill)
+        show(name, month, f"{gain:.2f}", *(f"{100 * share:.1f} %" for share in shares))
+
+
 def norway(year: int = 2022, first: int = 1, last: int = 12) -> None:
     """Backtest the published Norwegian home, and print the bill of each month."""
     site = read_site(NORWAY)
@@ -119,4 +145,4 @@ def norway(year: int = 2022, first: int = 1, last: int = 12) -> None:
 
 
 if __name__ == "__main__":
-    {"steel": steel, "norway": norway}[sys.argv[1]](*map(int, sys.argv[2:]))
+    {"steel": steel, "homes": homes, "norway": norway}[sys.argv[1]](*map(int, sys.argv[2:]))
