@@ -113,7 +113,8 @@ def test_a_need_that_cannot_be_met_is_known_at_once_and_gets_all():
 
 
 @pytest.mark.parametrize(
-    ("energy_kwh", "soc", "short"), [(8.0, 10, 1.0), (6.8, 10, 0), (15.0, 100, 0), (14.0, 60, 2.25)]
+    ("energy_kwh", "soc", "short"),
+    [(8.0, 10, 1.0), (6.8, 10, 0), (15.0, 100, 0), (14.0, 60, 2.25), (20.5, 10, 13.5)],
 )
 def test_under_an_import_limit_the_warning_foretells_what_the_car_lacks(energy_kwh, soc, short):
     site = changed(grid={"max_import_kw": 4}, battery={"grid_charging": False})

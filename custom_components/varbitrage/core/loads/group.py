@@ -143,13 +143,11 @@ class Loads:
         need, whole = load.need(now_s), load.whole_need(now_s)
         if need and whole and plan and plan.joint and self._controller.step_at(now_s) is not None:
             first_s, last_s = plan.problem.edges_s[[0, -1]]
-            for old in plan.joint.asked.site.flexible:
-                current = old.name == load.name and not _differs(
-                    need, old, (now_s - first_s) / HOUR_S
-                )
-                # Where the window outlasts the horizon, later plans may yet meet it.
-                if current and whole.finish_by_s <= last_s:
-                    planned_kwh = unmet_kwh(plan, old, whole.finish_by_s)
+            old = next((x for x in plan.joint.asked.site.flexible if x.name == load.name), None)
+            # Where the window outlasts the horizon, later plans may yet meet it.
+            within = whole.finish_by_s <= last_s
+            if old and within and not _differs(need, old, (now_s - first_s) / HOUR_S):
+                planned_kwh = unmet_kwh(plan, old, whole.finish_by_s)
         return load.short_kwh(now_s, planned_kwh)
 
 

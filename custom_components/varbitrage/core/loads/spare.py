@@ -49,6 +49,6 @@ def unmet_kwh(plan: Plan, need: Flexible, due_s: float) -> float:
     left_kwh = max(stored_kwh - battery.floor_kwh, 0.0) * battery.discharge_efficiency
     added_kw = min(left_kwh / (due_s - need.finish_by_s) * HOUR_S, battery.max_discharge_kw)
     rest = replace(need, energy_kwh=short_kwh, earliest_s=need.finish_by_s, finish_by_s=due_s)
-    around = replace(now, load_kw=now.load_kw - power_kw - added_kw)
+    around = replace(now, load_kw=now.load_kw - added_kw)
     rest_kw = at_once_kw(replace(problem.site, flexible=(rest,)), around, *spans)[0]
     return Window.of(rest, *spans).short_kwh(rest_kw)
