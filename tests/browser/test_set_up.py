@@ -63,7 +63,7 @@ def test_a_second_site_set_up_by_clicking_gets_its_own_card(visitor, shed_batter
     pick(field(page, "Buy price entity"), "Electricity price")
     visitor.click("Next")
     visitor.click("Save")
-    page.get_by_role("button", name="finish").click()
+    visitor.finish()
 
     first, second = visitor.entries()
     visitor.open_new_dashboard(

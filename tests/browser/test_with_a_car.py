@@ -29,7 +29,7 @@ def test_a_car_is_added_by_clicking_and_charged_from_the_card(visitor, tidy):
     pick(field(page, "Charger's power"), "Charger power")
     field(page, "Most power").locator("input").fill("3.7")
     visitor.click("Submit")
-    page.get_by_role("button", name="finish").click()
+    visitor.finish()
 
     visitor.go_home()
     line = visitor.card.locator(".devices li")

@@ -66,6 +66,12 @@ class Visitor:
         self.act("switch.turn_on", "switch.varbitrage_enabled")
         expect(self.card.locator(".chip")).to_have_text(["In control"])
 
+    def finish(self):
+        """Close a flow. Its dialog then steps back in the history, which aborts any page load."""
+        self.page.get_by_role("button", name="finish").click()
+        expect(self.page.locator("dialog[open]")).to_have_count(0)
+        self.page.wait_for_function("!history.state?.dialog")
+
     def go_to(self, path):
         """Navigate as a link does, without loading the frontend again."""
         self.page.evaluate(
