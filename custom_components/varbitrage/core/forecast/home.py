@@ -66,20 +66,25 @@ def load(request: PlanRequest, line: Timeline, edges_s: Floats) -> Expected:
     """Forecast the load, without the excluded one. Unmetered PV may make it negative."""
     values = line.measured(Channel.LOAD_KW, request.live_value(Channel.LOAD_KW))
     lowest_kw = np.fmin.reduce(values, initial=0.0)
-    if own := like_days(values, line):
-        own = own.clipped(lowest_kw, math.inf)
-    else:
-        limits = (lowest_kw, math.inf, _LOAD_SWING)
-        own = _project(values, _load_pattern(values, line), line, LOAD, limits)
     if not len(request.load_forecast):
-        return own
+        return _from_history(values, line, lowest_kw)
     provided = line.provided(Channel.LOAD_FORECAST_KW, request.load_forecast, edges_s)
     if not (given := np.isfinite(provided[line.steps])).any():
-        return own
+        return _from_history(values, line, lowest_kw)
     users = _with_users(values, provided, line, lowest_kw)
+    if given.all():
+        return users
+    own = _from_history(values, line, lowest_kw)
     return Expected(
         np.where(given, users.central, own.central), np.where(given, users.errors, own.errors)
     )
+
+
+def _from_history(values: Floats, line: Timeline, lowest_kw: float) -> Expected:
+    if own := like_days(values, line):
+        return own.clipped(lowest_kw, math.inf)
+    limits = (lowest_kw, math.inf, _LOAD_SWING)
+    return _project(values, _load_pattern(values, line), line, LOAD, limits)
 
 
 def _load_pattern(values: Floats, line: Timeline) -> Floats:
